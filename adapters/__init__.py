@@ -1,0 +1,1 @@
+"""One outside system each. Nothing here knows any biology."""

@@ -1,0 +1,16 @@
+"""Records and schemas that belong to others. They lie beside the checkout, and are never committed."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = Path(os.environ.get("AEROTWIN_SHARED", ROOT.parent / "shared"))
+
+
+def shared(path):
+    """The path of a shared file; skips the test where it is absent."""
+    if not (SHARED / path).exists():
+        pytest.skip(f"{path} is not in {SHARED}; set AEROTWIN_SHARED to the folder of reference records")
+    return SHARED / path

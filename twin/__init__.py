@@ -1,0 +1,1 @@
+"""A streaming digital twin for wastewater treatment plants."""

@@ -1,0 +1,5 @@
+"""`python -m twin` is the `aerotwin` command."""
+
+from twin.cli.app import main
+
+main()

@@ -1,0 +1,171 @@
+"""What goes into a twin and what comes out.
+
+Times are milliseconds since 1970, UTC. A sensor's values are in its tag's own unit; all else is in the unit that
+`Plant.unit_of` gives for its name.
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from models.arrays import Floats, Ints
+
+AlertKind = Literal[
+    "hydraulic_shock",
+    "organic_shock",
+    "ammonia_shock",
+    "toxic_inhibition",
+    "aeration_failure",
+    "low_oxygen",
+    "sludge_blanket",
+    "limit_forecast",
+    "sensor_fault",
+]
+Severity = Literal["info", "warning", "critical"]
+SensorStatus = Literal["ok", "waiting", "saturated", "silent", "bad_quality", "range", "spike", "stuck", "shifted"]
+
+
+class Reading(NamedTuple):
+    """One value of one tag. A lab result carries the time of its sample; a composite, that of its end."""
+
+    time: int
+    tag: str
+    value: float
+    good: bool = True
+
+
+class Band(NamedTuple):
+    p05: float
+    p50: float
+    p95: float
+
+
+@dataclass(frozen=True)
+class SensorHealth:
+    """`waiting` means never heard from. `last_seen` is the time of the newest reading, good or not."""
+
+    status: SensorStatus
+    since: int
+    last_seen: int | None
+
+
+@dataclass(frozen=True)
+class Risk:
+    """The chance of passing one permit limit within the forecast.
+
+    `chances` holds the chance at each forecast time; for a daily limit, that of the mean of the local day which the
+    time falls in. `start` and `end` bound the first spell in which it is an even chance or more; `end` is None
+    where the spell outlasts the forecast.
+    """
+
+    tag: str
+    limit: float
+    over: Literal["instant", "day"]
+    chance: float
+    chances: Floats
+    start: int | None
+    end: int | None
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The next 24 hours on a 15-minute grid.
+
+    `bands[tag]` has the rows p05, p50 and p95. `process[tag]` is the same from the process model alone, without
+    the learned correction. `missing` names the sensors that the forecast had to do without.
+    """
+
+    issued: int
+    times: Ints
+    bands: dict[str, Floats]
+    process: dict[str, Floats]
+    risks: tuple[Risk, ...] = ()
+    missing: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Score:
+    """Mean absolute errors of recent forecasts at one lead, beside two rivals', and the share inside the band."""
+
+    tag: str
+    lead_h: int
+    error: float
+    persistence: float
+    yesterday: float
+    cover: float
+    count: int
+
+
+@dataclass(frozen=True)
+class Alert:
+    """One upset or sensor fault, as it stood at `updated`. The same readings always give the same `id`."""
+
+    id: str
+    kind: AlertKind
+    severity: Severity
+    tag: str
+    raised: int
+    updated: int
+    cleared: int | None
+    message: str
+    consequences: tuple[str, ...] = ()
+    advice: str = ""
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """When a signal will be back in range. A quantile is None where that is not within the horizon.
+
+    While `cause_lasts`, the times suppose that the cause ends at `issued`. Of a signal's answers exactly one is
+    `shown`; `text` is its wording for the operator.
+    """
+
+    issued: int
+    tag: str
+    model: Literal["box", "plant"]
+    p05: int | None
+    p50: int | None
+    p95: int | None
+    cause_lasts: bool
+    shown: bool
+    text: str
+
+
+@dataclass(frozen=True)
+class TankField:
+    """The inside of one gridded tank, coarsened for display and storage.
+
+    `axes` names the directions, such as ("x", "z"), and `size` gives the tank's extent along each, in metres.
+    `values[signal]` is indexed by them, with NaN in solid cells. `velocity` has one more, leading index for the
+    direction, in m/s. `figures` holds shares of the tank such as `dead_volume` and `short_of_oxygen`.
+    """
+
+    tank: str
+    axes: tuple[str, ...]
+    size: tuple[float, ...]
+    values: dict[str, Floats]
+    velocity: Floats
+    figures: dict[str, float]
+
+
+@dataclass
+class Step:
+    """Everything that one step of the twin gave.
+
+    `measured` is each tag's mean over the step, trusted or not. `estimates` covers every sensor and every effluent
+    figure. `states[unit][signal]` is the ensemble mean in each tank and clarifier. `soft` holds the soft sensors.
+    `alerts` lists only those raised, changed or cleared in this step. `recoveries` is None unless they were worked
+    out anew, and empty once nothing is left to recover. `notes` are for the log: what the twin had to mend in itself.
+    """
+
+    time: int
+    measured: dict[str, float]
+    estimates: dict[str, Band]
+    states: dict[str, dict[str, float]]
+    soft: dict[str, Band]
+    sensors: dict[str, SensorHealth]
+    forecast: Forecast | None = None
+    scores: tuple[Score, ...] = ()
+    alerts: list[Alert] = field(default_factory=list)
+    recoveries: list[Recovery] | None = None
+    fields: list[TankField] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
