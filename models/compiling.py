@@ -1,0 +1,52 @@
+"""How every numba kernel is compiled and where it is cached."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import ParamSpec, TypeVar, cast
+
+import numba
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+@cache
+def cache_root() -> Path:
+    """The first folder that can be written. Without one, numba would refuse at import."""
+    home = os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser()
+    for folder in (os.environ.get("NUMBA_CACHE_DIR"), Path(home) / "aerotwin"):
+        if not folder:
+            continue
+        try:
+            Path(folder).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return Path(folder)
+    return Path(tempfile.mkdtemp(prefix="aerotwin-kernels-"))
+
+
+@cache
+def _fingerprint(folder: Path) -> str:
+    # numba notices an edit only in the caller's own file, so the cache is keyed by all that a kernel can call.
+    sources = [Path(__file__), Path(__file__).with_name("lanes.py"), *sorted(folder.glob("*.py"))]
+    texts = [text for source in sources if b"@kernel" in (text := source.read_bytes()) or source.parent != folder]
+    return hashlib.sha256(b"".join(texts)).hexdigest()[:16]
+
+
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile on first call, cache on disk, and release the GIL.
+
+    A kernel may call the kernels of its own folder. It cannot allocate: its caller hands in all the room that it
+    needs, which spares every call the counting of references.
+    """
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_root() / _fingerprint(Path(function.__code__.co_filename).parent))
+    try:
+        return cast(Callable[P, R], numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+    finally:
+        numba.config.CACHE_DIR = usual
