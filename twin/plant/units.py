@@ -1,0 +1,153 @@
+"""Units at the edge: quantities in the plant file, and the readings of sensors.
+
+Inside, everything is in g, m3, days and degrees Celsius. Airflow alone is in m3/h, as blowers are rated.
+"""
+
+import re
+import unicodedata
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import BeforeValidator, Field
+
+from twin.plant.base import suggest
+
+_GALLON = 3.785411784e-3
+_FOOT = 0.3048
+_CONCENTRATION = {"g/m3": 1.0, "mg/L": 1.0, "ppm": 1.0, "g/L": 1e3, "kg/m3": 1e3, "ug/L": 1e-3, "%": 1e4}
+
+# For each kind, the size of each unit in the first one.
+_SIZES: dict[str, dict[str, float]] = {
+    "flow": {
+        "m3/d": 1,
+        "m3/h": 24,
+        "m3/min": 1440,
+        "m3/s": 86400,
+        "L/s": 86.4,
+        "L/min": 1.44,
+        "L/h": 0.024,
+        "L/d": 1e-3,
+        "ML/d": 1000,
+        "MLD": 1000,
+        "MGD": 1e6 * _GALLON,
+        "gpd": _GALLON,
+        "gpm": 1440 * _GALLON,
+        "cfs": 86400 * _FOOT**3,
+    },
+    # Standard, normal and actual air differ by a few percent, which the transfer figure takes up.
+    "airflow": {
+        "m3/h": 1,
+        "Nm3/h": 1,
+        "Sm3/h": 1,
+        "m3/min": 60,
+        "Nm3/min": 60,
+        "m3/s": 3600,
+        "m3/d": 1 / 24,
+        "Nm3/d": 1 / 24,
+        "L/s": 3.6,
+        "L/min": 0.06,
+        "L/h": 1e-3,
+        "SCFM": 60 * _FOOT**3,
+        "cfm": 60 * _FOOT**3,
+    },
+    "volume": {"m3": 1, "L": 1e-3, "ML": 1000, "gal": _GALLON, "MG": 1e6 * _GALLON, "ft3": _FOOT**3},
+    "area": {"m2": 1, "ft2": _FOOT**2},
+    "length": {"m": 1, "cm": 0.01, "mm": 1e-3, "um": 1e-6, "km": 1000, "ft": _FOOT, "in": _FOOT / 12},
+    "speed": {"m/d": 1, "m/h": 24, "m/s": 86400, "mm/s": 86.4, "cm/s": 864, "ft/s": 86400 * _FOOT},
+    "diffusivity": {"m2/d": 1, "m2/h": 24, "m2/s": 86400},
+    "rate": {"1/d": 1, "1/h": 24, "1/min": 1440, "1/s": 86400},
+    "duration": {"d": 1, "h": 1 / 24, "min": 1 / 1440, "s": 1 / 86400},
+    "concentration": _CONCENTRATION,
+    "alkalinity": {"mol/m3": 1, "mmol/L": 1, "meq/L": 1, "mg/L as CaCO3": 1 / 50.04},
+    "temperature": {"°C": 1, "°F": 5 / 9, "K": 1},
+    "rain": {"mm/h": 1, "in/h": 25.4, "mm/d": 1 / 24, "in/d": 25.4 / 24},
+}
+_OFFSETS = {"°F": -160 / 9, "K": -273.15}
+# The element's share of the ion's mass, for probes that report the ion.
+_BASES = {
+    "nh4": {"N": 1.0, "NH4": 14.007 / 18.039, "NH3": 14.007 / 17.031},
+    "no3": {"N": 1.0, "NO3": 14.007 / 62.004},
+    "no2": {"N": 1.0, "NO2": 14.007 / 46.005},
+    "po4": {"P": 1.0, "PO4": 30.974 / 94.971},
+    "tn": {"N": 1.0},
+    "tkn": {"N": 1.0},
+    "tp": {"P": 1.0},
+}
+_SPELLINGS = {"day": "d", "hr": "h", "hour": "h", "sec": "s", "second": "s", "minute": "min", "meter": "m"}
+_SPELLINGS |= {f"{word}s": short for word, short in _SPELLINGS.items()} | {"degc": "c", "degf": "f", "feet": "ft"}
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
+
+
+class Conversion(NamedTuple):
+    """inside = scale * outside + offset"""
+
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def inward(self, value: Any) -> Any:
+        return value * self.scale + self.offset
+
+    def outward(self, value: Any) -> Any:
+        return (value - self.offset) / self.scale
+
+
+def _spelling(unit: str) -> str:
+    plain = unicodedata.normalize("NFKC", unit.replace("º", "°")).lower().replace("μ", "u")
+    words = re.sub(r"[\s°^]", "", plain).removeprefix("1").split("/")
+    return "/".join(_SPELLINGS.get(word, word) for word in words)
+
+
+def inner_unit(kind: str) -> str:
+    return next(iter(_SIZES[kind]))
+
+
+def conversion(unit: str, kind: str, signal: str = "") -> Conversion:
+    """From a unit of the given kind. For a nutrient `signal` it may end in `as N`, `as NH4` and the like."""
+    sizes = dict(_SIZES[kind])
+    if kind == "concentration":
+        for basis, share in _BASES.get(signal, {}).items():
+            sizes |= {f"{name} as {basis}": size * share for name, size in _CONCENTRATION.items()}
+            sizes[f"mg {basis}/L"] = sizes[f"g {basis}/m3"] = share
+    spelled = _spelling(unit)
+    # In lower case a megalitre would pass for a millilitre.
+    if "mL" not in unit:
+        for name, size in sizes.items():
+            if _spelling(name) == spelled:
+                return Conversion(size, _OFFSETS.get(name, 0.0))
+    for other, names in _SIZES.items():
+        if other != kind and spelled in map(_spelling, names):
+            raise ValueError(f"{unit!r} is a unit of {other}, not of {kind}; use one of {', '.join(_SIZES[kind])}")
+    raise ValueError(f"{unit!r} is not a known unit of {kind}; {suggest(unit, sizes)}")
+
+
+def quantity(given: Any, kind: str, signal: str = "") -> float:
+    """A number in the kind's inner unit, or text such as `770 m3/h`. A duration must name its unit."""
+    example = f'"10 {"min" if kind == "duration" else inner_unit(kind)}"'
+    match = _QUANTITY.fullmatch(str(given)) if isinstance(given, str | int | float) else None
+    if match is None:
+        raise ValueError(f"{given!r} is not a {kind}; write a number and its unit, such as {example}")
+    number, unit = float(re.sub("_", "", match[1])), match[2]
+    if re.match(r",|\d{3}\b", unit):
+        raise ValueError(f"{given!r} could be read in two ways; write it with a decimal point and no grouping")
+    if unit:
+        return float(conversion(unit, kind, signal).inward(number))
+    if kind == "duration" and number:
+        raise ValueError(f"{given!r} needs a unit of time, such as {example}")
+    return number
+
+
+def reads(kind: str) -> BeforeValidator:
+    """For an annotation: the key takes a quantity of this kind."""
+    return BeforeValidator(lambda given: quantity(given, kind))
+
+
+Volume = Annotated[float, reads("volume"), Field(gt=0)]
+Area = Annotated[float, reads("area"), Field(gt=0)]
+Length = Annotated[float, reads("length"), Field(ge=0)]
+Speed = Annotated[float, reads("speed"), Field(ge=0)]
+Diffusivity = Annotated[float, reads("diffusivity"), Field(ge=0)]
+FlowRate = Annotated[float, reads("flow"), Field(ge=0)]
+Airflow = Annotated[float, reads("airflow"), Field(ge=0)]
+Rate = Annotated[float, reads("rate"), Field(ge=0)]
+Duration = Annotated[float, reads("duration"), Field(ge=0)]
+Concentration = Annotated[float, reads("concentration"), Field(ge=0)]
+Temperature = Annotated[float, reads("temperature"), Field(ge=-2, le=45)]
