@@ -76,11 +76,20 @@ class ParameterSet(Table):
     values: dict[Name, float]
 
 
+class Stage(Table):
+    """One step of a staged calibration: these parameters are fitted to the plant's sensors of these signals."""
+
+    title: str
+    parameters: list[Name] = Field(min_length=1)
+    signals: list[Name] = Field(min_length=1)
+
+
 class Declaration(Table):
     """One whole model.
 
     `terms` name parts of expressions, each in terms of those before it. `activities` groups the rate parameters that
-    the filter lets drift together. `calibrate` is the default choice of parameters to fit.
+    the filter lets drift together. `calibrate` is the default choice of parameters to fit, and `stages` an
+    order in which to fit them.
     """
 
     title: str
@@ -94,4 +103,5 @@ class Declaration(Table):
     influent: Influent
     activities: dict[Name, list[Name]] = {}
     calibrate: list[Name] = []
+    stages: list[Stage] = []
     sets: dict[str, ParameterSet] = {}

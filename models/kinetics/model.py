@@ -143,6 +143,9 @@ class Kinetics:
                 raise ModelError(f"{name} is declared twice; give one of the two another name")
         _require("influent.split", declared.influent.split, self.components, "a tracked component")
         _require("calibrate", declared.calibrate, self.values, "a parameter")
+        for number, stage in enumerate(declared.stages):
+            _require(f"stages.{number}.parameters", stage.parameters, self.values, "a parameter")
+            _require(f"stages.{number}.signals", stage.signals, declared.signals, "a signal")
         leading = [name for name, measure in declared.influent.measures.items() if measure.follows is None]
         for name, measure in declared.influent.measures.items():
             _require(f"influent.measures.{name}.follows", [measure.follows or name], leading, "a leading measure")

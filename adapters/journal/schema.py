@@ -1,0 +1,49 @@
+"""The journal's tables. Times are milliseconds since 1970, UTC."""
+
+VERSION = 1
+APPLICATION_ID = 0x41455257  # "AERW", which tells a journal from any other SQLite file
+
+TABLES = """
+CREATE TABLE marks (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROWID;
+
+CREATE TABLE readings (
+    arrival INTEGER PRIMARY KEY AUTOINCREMENT,
+    time INTEGER NOT NULL,
+    tag TEXT NOT NULL,
+    value REAL,
+    good INTEGER NOT NULL,
+    packet INTEGER,
+    UNIQUE (time, tag)
+);
+
+CREATE TABLE checkpoints (
+    time INTEGER PRIMARY KEY,
+    arrival INTEGER NOT NULL,
+    open_alerts TEXT NOT NULL,
+    crc INTEGER NOT NULL,
+    data BLOB NOT NULL
+);
+
+CREATE TABLE results (kind TEXT NOT NULL, time INTEGER NOT NULL, body BLOB NOT NULL, PRIMARY KEY (kind, time));
+
+CREATE TABLE alerts (
+    id TEXT PRIMARY KEY,
+    source_id TEXT NOT NULL,
+    raised INTEGER NOT NULL,
+    cleared INTEGER,
+    body TEXT NOT NULL,
+    acknowledged INTEGER,
+    shelved_until INTEGER
+);
+
+CREATE TABLE outbox (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    sink TEXT NOT NULL,
+    slot TEXT,
+    essential INTEGER NOT NULL,
+    size INTEGER NOT NULL,
+    body BLOB NOT NULL,
+    UNIQUE (sink, slot)
+);
+CREATE INDEX outbox_in_order ON outbox (sink, id, essential, size);
+"""

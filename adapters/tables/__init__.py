@@ -1,0 +1,1 @@
+"""Data files as historians, labs and spreadsheets save them. `reader.read_tables` is the way in."""

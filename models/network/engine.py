@@ -1,0 +1,131 @@
+"""A network, ready to run. Members are on the last axis of every array; a single run is an ensemble of one."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from models.arrays import Bools, Floats
+from models.kinetics import Kinetics
+from models.lanes import WIDTH, aligned
+from models.network.layout import Layout
+from models.network.stepping import Work, integrate, slopes_at, stage_weights
+from models.network.wiring import Readout, Wiring, readout
+
+TOLERANCE = 2e-3
+_NOTHING = readout([])
+
+
+class Run(NamedTuple):
+    """`state` is the last. `values` is (times, readouts, members), never negative.
+
+    `lost` marks members that did not stay finite. `clipped` is the deepest dip below zero that was cut off the state.
+    """
+
+    state: Floats
+    values: Floats
+    lost: Bools
+    clipped: float
+
+
+def _padded(array: Floats) -> Floats:
+    """Members filled up to whole blocks, with copies of the last."""
+    members = array.shape[-1]
+    result = np.empty((*array.shape[:-1], members + -members % WIDTH))
+    result[..., :members] = array
+    result[..., members:] = array[..., -1:]
+    return result
+
+
+class Network:
+    """It keeps no state of its own, so threads may share it."""
+
+    def __init__(self, kinetics: Kinetics, layout: Layout) -> None:
+        self.kinetics, self.layout = kinetics, layout
+        self.wiring = Wiring(kinetics, layout)
+        self.states = self.wiring.states
+        self.input_row = {name: row for row, name in enumerate(self.wiring.inputs)}
+        self.concentrations = len(self.states) - 2 * len(layout.controllers)
+        """The states before this row are concentrations; the rest are controllers'."""
+        self._usual = np.array([layout.settings.get(name, 0.0) for name in self.wiring.inputs])
+        self._usual[[self.input_row[each.drives] for each in layout.controllers]] = np.nan
+        self._floors = self._error_floors()
+
+    def inputs(self, times: int = 1, members: int = 1) -> Floats:
+        """(times, inputs, members), with clean water in the feeds, usual settings, and the controllers in charge."""
+        return np.tile(self._usual[:, None], (times, 1, members))
+
+    def feed_rows(self, feed: str) -> slice:
+        first = self.input_row[f"{feed}.{self.kinetics.components[0]}"]
+        return slice(first, first + len(self.kinetics.components))
+
+    def tank_rows(self, tank: str) -> slice:
+        return slice(self.wiring.ports[tank], self.wiring.ports[tank] + len(self.kinetics.components))
+
+    def seed(self) -> Floats:
+        """A rough state, from the kinetics' seeds."""
+        seeds = {name: self.kinetics.declared.components[name].seed for name in self.kinetics.components}
+        known = {f"{tank.name}.{name}": seed for tank in self.layout.tanks for name, seed in seeds.items()}
+        solids = float(self.kinetics.solids @ list(seeds.values()))
+        for unit in self.layout.clarifiers:
+            for layer in range(unit.layers):
+                known |= {f"{unit.name}.{name}.{layer + 1}": seed for name, seed in seeds.items()}
+                known[f"{unit.name}.solids.{layer + 1}"] = solids * (2 if layer == unit.layers - 1 else 0.02)
+        known |= {f"{each.name}.integral": self.layout.settings[each.drives] for each in self.layout.controllers}
+        return np.array([[known.get(name, 0.0)] for name in self.states])
+
+    def adopt(self, known: Mapping[str, Floats], otherwise: Floats) -> Floats:
+        """A state made of the rows of another network's that still have a place."""
+        return np.array(np.broadcast_arrays(*(known.get(n, row) for n, row in zip(self.states, otherwise, strict=True))))
+
+    def run(
+        self, state: Floats, times: Floats, inputs: Floats, wanted: Readout = _NOTHING, tolerance: float = TOLERANCE
+    ) -> Run:
+        """From `times[0]` to `times[-1]`, in days. `inputs` has the state's members, or one for all of them.
+
+        Feeds and inflow are linear between times. Every other input holds from its time until the next.
+        """
+        members = state.shape[1]
+        if state.shape[0] != len(self.states) or inputs.shape[:2] != (len(times), len(self.input_row)):
+            raise ValueError("the state or the inputs do not belong to this network")
+        if inputs.shape[2] not in (1, members) or not (times[1:] > times[:-1]).all():
+            raise ValueError("the inputs must have the state's members, and times that rise")
+        state = _padded(state)
+        if inputs.shape[2] % WIDTH:
+            inputs = _padded(inputs)
+        values = np.empty((len(times), len(wanted.bounds) - 1, state.shape[1]))
+        integrate(
+            self.wiring.tables, self._work(), stage_weights(), state, np.ascontiguousarray(times, float),
+            np.ascontiguousarray(inputs, float), self._floors, tolerance, wanted, values,
+        )  # fmt: skip
+        state, values = state[:, :members], values[..., :members]
+        held = state[: self.concentrations]
+        clipped = -float(np.fmin.reduce(held, axis=None, initial=0.0))
+        np.maximum(held, 0.0, out=held)
+        return Run(state, np.maximum(values, 0.0, out=values), ~np.isfinite(state).all(axis=0), clipped)
+
+    def slopes(self, state: Floats, inputs: Floats) -> Floats:
+        """d(state)/dt for each member, under one column of inputs."""
+        padded = _padded(state)
+        results = np.empty_like(padded)
+        slopes_at(self.wiring.tables, self._work(), padded, _padded(inputs), results)
+        return results[:, : state.shape[1]]
+
+    def _work(self) -> Work:
+        wiring = self.wiring
+        rows = [wiring.rows, len(wiring.tables.parameters), *[len(self.states)] * 4, wiring.ramped]
+        room, first, parts = aligned(sum(rows) * WIDTH), 0, []
+        for count in rows:
+            parts.append(room[first : (first := first + count * WIDTH)])
+        return Work(*parts)
+
+    def _error_floors(self) -> Floats:
+        """An error counts in proportion to its state plus this much."""
+        floors = np.full(len(self.states), 1.0)
+        for unit in self.layout.clarifiers:
+            first = self.wiring.state_row.get(f"{unit.name}.solids.1", 0)
+            # Below the feed the layers jostle at a kink of the flux rule, which no outlet feels.
+            floors[first + unit.feed_layer : first + unit.layers] = 1e4
+        for each in self.layout.controllers:
+            floors[self.wiring.state_row[f"{each.name}.integral"]] = abs(each.gain) + self.layout.settings[each.high]
+        return floors

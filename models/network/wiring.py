@@ -1,0 +1,223 @@
+"""A layout turned into the tables that the kernels walk.
+
+Kernels keep all that they know of eight members in one vector of rows: states, inputs, and what follows from the two
+(controller outputs, flows, the water at clarifiers and sinks). The tables hold row numbers into it.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from models.arrays import Floats, Ints
+from models.kinetics import Kinetics
+from models.network.layout import INFLOW, TEMPERATURE, Clarifier, Controller, Layout, Tank
+
+Sum = Mapping[int, float]
+"""A weighted sum of rows."""
+
+
+def _record(whole: str, real: str = "") -> np.dtype[Any]:
+    return np.dtype([(name, np.int64) for name in whole.split()] + [(name, np.float64) for name in real.split()])
+
+
+# `first` and `last` bound a run of links, or of terms.
+_SIZE = _record(
+    "components states ramped inputs oxygen temperature warmth flows react slopes", "rates_at stated_at stiffness"
+)
+_TERM = _record("row", "weight")
+_LINK = _record("source first last")
+_TANK = _record("row first last parameters air transfer", "volume kla_per_air saturation")
+_SINK = _record("row first last")
+_PARAMETER = _record("activity", "value theta")
+_CLARIFIER = _record(
+    "row first last feed over under drawn layers feed_layer fines speed",
+    "area depth velocity max_velocity hindered flocculant unsettleable threshold",
+)
+_CONTROLLER = _record("row first last setpoint given output high", "gain integral_time tracking_time low lag")
+
+
+class Tables(NamedTuple):
+    size: Any
+    terms: Any
+    links: Any
+    tanks: Any
+    clarifiers: Any
+    controllers: Any
+    sinks: Any
+    parameters: Any
+    matrix: Floats
+    solids: Floats
+    settles: Ints
+
+
+class Readout(NamedTuple):
+    """Weighted sums of rows: number `i` has the terms from `bounds[i]` up to `bounds[i + 1]`."""
+
+    bounds: Ints
+    terms: Any
+
+
+def readout(sums: Iterable[Sum]) -> Readout:
+    listed = [list(each.items()) for each in sums]
+    bounds = np.cumsum([0, *map(len, listed)], dtype=np.int64)
+    return Readout(bounds, np.array([term for each in listed for term in each], _TERM))
+
+
+def _table(kind: np.dtype[Any], records: Sequence[Mapping[str, Any]]) -> Any:
+    return np.array([tuple(record[name] for name in kind.names or ()) for record in records], kind)
+
+
+class Wiring:
+    """`states` and `inputs` name their rows, such as `tank1.S_NH`. The first `ramped` inputs vary within an interval."""
+
+    def __init__(self, kinetics: Kinetics, layout: Layout) -> None:
+        self.kinetics, self.layout = kinetics, layout
+        self.states = self._state_names()
+        fed = [f"{feed}.{component}" for feed in layout.feeds for component in kinetics.components]
+        self.inputs = [*fed, INFLOW, *(name for name in layout.settings if name != INFLOW)]
+        self.ramped = len(fed) + 1
+        self.rows = len(self.states) + len(self.inputs)
+        self.state_row = {name: row for row, name in enumerate(self.states)}
+        self._given = {name: row for row, name in enumerate(self.inputs, len(self.states))}
+        self.applied = self._given | {controller.drives: self._take(1) for controller in layout.controllers}
+        self._one = self._take(3)  # the number 1, then the temperature's effects on transfer and on saturation
+        units = [unit.name for unit in (*layout.tanks, *layout.clarifiers)]
+        sinks = [name for name in dict.fromkeys(link.target for link in layout.links) if name not in units]
+        self.ports = self._ports(sinks)
+        self.links = sorted(layout.links, key=lambda link: [*units, *sinks].index(link.target))
+        self._flows = self._take(len(self.links))
+        self._terms: list[tuple[int, float]] = []
+        self._parameters: list[Mapping[str, float]] = []
+        self.tables = self._tables(sinks)
+
+    def signal(self, port: str, signal: str) -> Sum:
+        return self.weighted(port, self.kinetics.signals[signal])
+
+    def weighted(self, port: str, weights: Floats) -> Sum:
+        return {self.ports[port] + int(place): float(weights[place]) for place in np.flatnonzero(weights)}
+
+    def setting(self, name: str) -> Sum:
+        """As it acts: a controller's output where one drives it."""
+        return {self.applied[name]: 1.0}
+
+    def flow(self, target: str, source: str | None = None) -> Sum:
+        """All the flow into a unit or sink, or only that from one port."""
+        chosen = [at for at, link in enumerate(self.links) if link.target == target and source in (None, link.source)]
+        return {self._flows + at: 1.0 for at in chosen}
+
+    def _take(self, count: int) -> int:
+        self.rows += count
+        return self.rows - count
+
+    def _state_names(self) -> list[str]:
+        components = self.kinetics.components
+        solubles = [name for name, settles in zip(components, self.kinetics.settles, strict=True) if not settles]
+        names = [f"{tank.name}.{component}" for tank in self.layout.tanks for component in components]
+        for unit in self.layout.clarifiers:
+            names += [f"{unit.name}.{held}.{at + 1}" for held in ("solids", *solubles) for at in range(unit.layers)]
+        return names + [f"{each.name}.{part}" for each in self.layout.controllers for part in ("integral", "seen")]
+
+    def _ports(self, sinks: list[str]) -> dict[str, int]:
+        first = self.kinetics.components[0]
+        ports = {tank.name: self.state_row[f"{tank.name}.{first}"] for tank in self.layout.tanks}
+        ports |= {feed: self._given[f"{feed}.{first}"] for feed in self.layout.feeds}
+        sides = [f"{unit.name}.{side}" for unit in self.layout.clarifiers for side in ("feed", "over", "under")]
+        return ports | {name: self._take(len(self.kinetics.components)) for name in [*sides, *sinks]}
+
+    def _summed(self, terms: Sum) -> dict[str, int]:
+        self._terms += terms.items()
+        return {"first": len(self._terms) - len(terms), "last": len(self._terms)}
+
+    def _inlets(self, target: str) -> dict[str, int]:
+        places = [at for at, link in enumerate(self.links) if link.target == target]
+        return {"first": places[0], "last": places[-1] + 1} if places else {"first": 0, "last": 0}
+
+    def _tank(self, tank: Tank) -> dict[str, Any]:
+        if tank.parameters not in self._parameters:
+            self._parameters.append(tank.parameters)
+        return vars(tank) | self._inlets(tank.name) | {
+            "row": self.ports[tank.name],
+            "parameters": self._parameters.index(tank.parameters) * len(self.kinetics.rate_parameters),
+            "air": self.applied[tank.air] if tank.air and self.kinetics.oxygen is not None else -1,
+            "transfer": self.applied[tank.transfer] if tank.transfer else self._one,
+        }  # fmt: skip
+
+    def _clarifier(self, unit: Clarifier) -> dict[str, Any]:
+        drawn: dict[int, float] = {}
+        for at, link in enumerate(self.links):
+            if link.source == f"{unit.name}.under":
+                drawn[self._flows + at] = 1.0
+        self._drawn.append(self._summed(drawn))
+        sides = {side: self.ports[f"{unit.name}.{side}"] for side in ("feed", "over", "under")}
+        return vars(unit) | asdict(unit.settling) | self._inlets(unit.name) | sides | {
+            "row": self.state_row.get(f"{unit.name}.solids.1", 0),
+            "drawn": len(self.links) + len(self._drawn) - 1,
+            "fines": self.applied[unit.fines],
+            "speed": self.applied[unit.speed],
+        }  # fmt: skip
+
+    def _controller(self, each: Controller) -> dict[str, Any]:
+        return vars(each) | self._summed(self.signal(each.tank, each.signal)) | {
+            "row": self.state_row[f"{each.name}.integral"],
+            "setpoint": self.applied[each.setpoint],
+            "given": self._given[each.drives],
+            "output": self.applied[each.drives],
+            "high": self.applied[each.high],
+        }  # fmt: skip
+
+    def _control_stiffness(self) -> float:
+        rates = [0.0]
+        for each in self.layout.controllers:
+            pulls = [tank.kla_per_air * tank.saturation for tank in self.layout.tanks if tank.air == each.drives]
+            rates.append(1 / each.tracking_time + (each.lag and 1 / each.lag) + abs(each.gain) * max(pulls, default=0))
+        return max(rates)
+
+    def _tables(self, sinks: list[str]) -> Tables:
+        kinetics, layout = self.kinetics, self.layout
+        # Each clarifier's underflow is one more flow, after those of the links, and sums some of them.
+        self._drawn: list[dict[str, int]] = []
+        self._take(len(layout.clarifiers))
+        clarifiers = [self._clarifier(unit) for unit in layout.clarifiers]
+        links = [
+            {"source": self.ports[link.source]} | self._summed({self.applied[n]: w for n, w in link.flow.items()})
+            for link in self.links
+        ] + [{"source": 0} | drawn for drawn in self._drawn]
+        tanks = [self._tank(tank) for tank in layout.tanks]
+        controllers = [self._controller(each) for each in layout.controllers]
+        groups = kinetics.declared.activities
+        activity = {name: self.applied[group] for group in groups if group in self.applied for name in groups[group]}
+        parameters = [
+            (activity.get(name, self._one), own.get(name, kinetics.values[name]), kinetics.declared.parameters[name].theta)
+            for own in self._parameters
+            for name in kinetics.rate_parameters
+        ]
+        size = {
+            "components": len(kinetics.components),
+            "states": len(self.states),
+            "ramped": self.ramped,
+            "inputs": len(self.inputs),
+            "oxygen": kinetics.oxygen or 0,
+            "temperature": self.applied[TEMPERATURE],
+            "warmth": self._one + 1,
+            "flows": self._flows,
+            "react": kinetics.code.react,
+            "slopes": kinetics.code.slopes,
+            "rates_at": kinetics.declared.temperature,
+            "stated_at": layout.settings[TEMPERATURE],
+            "stiffness": self._control_stiffness(),
+        }
+        return Tables(
+            _table(_SIZE, [size]),
+            np.array(self._terms, _TERM),
+            _table(_LINK, links),
+            _table(_TANK, tanks),
+            _table(_CLARIFIER, clarifiers),
+            _table(_CONTROLLER, controllers),
+            _table(_SINK, [{"row": self.ports[name]} | self._inlets(name) for name in sinks]),
+            np.array(parameters, _PARAMETER),
+            kinetics.matrix,
+            kinetics.solids,
+            kinetics.settles.astype(np.int64),
+        )
