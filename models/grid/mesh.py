@@ -81,6 +81,16 @@ class Mesh:
         return self.beyond >= 0
 
     @cached_property
+    def neighbours(self) -> Ints:
+        """`[cell, 2 axis + side]`: the cell below (side 0) and above along each axis; the cell itself at a wall."""
+        own = np.arange(self.cells)
+        near = np.repeat(own[:, None], 2 * len(self.beyond), axis=1)
+        for axis, (beyond, is_open) in enumerate(zip(self.beyond, self.open, strict=True)):
+            near[is_open, 2 * axis + 1] = beyond[is_open]
+            near[beyond[is_open], 2 * axis] = own[is_open]
+        return near
+
+    @cached_property
     def pairs(self) -> tuple[Ints, Ints]:
         """The cells on the low and the high side of each open face."""
         return np.nonzero(self.open)[1], self.beyond[self.open]

@@ -1,1 +1,1 @@
-"""The plant file: its tables, its units, and the network that follows from it."""
+"""The plant file: its tables, how it is read, and the plant that it describes."""

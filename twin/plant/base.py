@@ -1,10 +1,13 @@
 """What every table of the plant file shares."""
 
 import difflib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
+
+from twin.errors import InputError
 
 
 class PlaceError(ValueError):
@@ -46,9 +49,35 @@ class Table(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
-        if isinstance(given, dict):
+        if isinstance(given, dict) and cls.model_config.get("extra") == "forbid":
             known = [field.alias or name for name, field in cls.model_fields.items()]
             for key in given:
                 if key not in known:
                     raise PlaceError(str(key), f"unknown key; {suggest(str(key), known)}")
         return given
+
+
+@contextmanager
+def explained(source: object) -> Iterator[None]:
+    """Turns a fault in a plant file into one InputError."""
+    try:
+        yield
+    except PlaceError as error:
+        raise InputError(f"{source}: {error.place}: {error}") from None
+    except ValidationError as errors:
+        raise InputError(f"{source}: {_first_fault(errors)}") from None
+
+
+def _first_fault(errors: ValidationError) -> str:
+    first = errors.errors()[0]
+    parts = [str(part + 1 if isinstance(part, int) else part) for part in first["loc"] if part != "[key]"]
+    if "union" in first["type"] or parts[-1:] in (["float"], ["bool"]):
+        parts = parts[:-1]
+    cause = first.get("ctx", {}).get("error")
+    if isinstance(cause, PlaceError):
+        parts.append(cause.place)
+    if first["type"] == "missing":
+        return f"{'.'.join(parts)}: this key is needed; add it"
+    if first["type"] in ("model_type", "dict_type"):
+        return f"{'.'.join(parts)}: this must be a table, such as [{'.'.join(parts)}]"
+    return f"{'.'.join(parts)}: {cause or first['msg'].replace('Input should', 'it should')}"

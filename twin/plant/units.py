@@ -151,3 +151,7 @@ Rate = Annotated[float, reads("rate"), Field(ge=0)]
 Duration = Annotated[float, reads("duration"), Field(ge=0)]
 Concentration = Annotated[float, reads("concentration"), Field(ge=0)]
 Temperature = Annotated[float, reads("temperature"), Field(ge=-2, le=45)]
+
+
+def kind_of_signal(signal: str) -> str:
+    return "alkalinity" if signal in ("alk", "S_ALK") else "concentration"

@@ -1,0 +1,168 @@
+"""A plant: its checked file, and everything that follows from it."""
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+from zoneinfo import ZoneInfo
+
+from adapters.tables.encoding import decode_text
+from models.arrays import Floats
+from models.errors import ModelError
+from models.kinetics import Kinetics, load_kinetics
+from models.network import INFLOW, Network
+from models.network.steady import steady_state
+from twin.errors import InputError
+from twin.plant.airlifts import with_airlifts_expanded
+from twin.plant.base import PlaceError, explained, require
+from twin.plant.carriers import with_carriers
+from twin.plant.file import PlantFile
+from twin.plant.grids import Geometry, geometry_of
+from twin.plant.layout import air_setting, lay_out
+from twin.plant.overrides import Overrides, overridden
+from twin.plant.polishing import biofilm_of
+from twin.plant.probes import Probe, label_of_signal, resolve
+from twin.plant.routing import EFFLUENT, INFLUENT, route
+from twin.plant.units import kind_of_signal, quantity
+from twin.plant.water import Water
+from twin.times import DAY
+
+
+class PermitLimit(NamedTuple):
+    tag: str
+    limit: float
+    over: Literal["instant", "day"]
+
+
+class Plant:
+    """Made by `load_plant`, and never changed. Raises InputError, naming the file, the key and the cure.
+
+    `figures` are the effluent's outputs, such as `effluent.nh4`. `normal` holds the range of each signal whose
+    recovery is forecast. Both it and `limits` are in each name's own unit.
+    """
+
+    def __init__(self, tables: Mapping[str, Any], source: Path) -> None:
+        self.tables, self.source = tables, source
+        with explained(source):
+            self.file = file = with_airlifts_expanded(PlantFile.model_validate(tables))
+            self.name, self.title = file.name, file.title or file.name
+            self.zone = ZoneInfo(file.timezone)
+            self.step = round(file.twin.step * DAY)
+            self.kinetics = with_carriers(self._kinetics(), file)
+            ratio = file.influent.cod_per_bod5
+            self.influent = Water(INFLUENT, file.influent, self.kinetics, ratio)
+            self.feeds = {n: Water(f"feeds.{n}", f, self.kinetics, ratio, dose=True) for n, f in file.feeds.items()}
+            self.streams = route(file)
+            self.biofilm = biofilm_of(file, self.kinetics)
+            self.grids: dict[str, Geometry] = {
+                name: geometry_of(file, name, self.streams) for name, tank in file.tanks.items() if tank.grid
+            }
+            mixing = {name: geometry.compartments for name, geometry in self.grids.items()}
+            self.layout = lay_out(file, self.kinetics, self.streams, mixing)
+            self.probes: dict[str, Probe] = {t: resolve(t, file, self.kinetics, self.influent) for t in file.sensors}
+            signals = self.kinetics.declared.signals
+            self.figures = [f"{EFFLUENT}.{name}" for name in signals if signals[name].effluent]
+            for tag in self.probes.keys() & {*self.figures}:
+                raise PlaceError(f"sensors.{tag}", "this is the name of one of the twin's outputs; choose another")
+            self.limits = list(self._limits())
+            self.normal = self._normal()
+
+    def changed(self, overrides: Overrides) -> "Plant":
+        """This plant with some keys of its file set otherwise."""
+        return Plant(overridden(self.tables, overrides), self.source) if overrides else self
+
+    @cached_property
+    def network(self) -> Network:
+        return Network(self.kinetics, self.layout)
+
+    def inputs(self, times: int = 1, members: int = 1) -> Floats:
+        """The network's inputs, all as usual."""
+        inputs = self.network.inputs(times, members)
+        for name, water in {INFLUENT: self.influent, **self.feeds}.items():
+            inputs[:, self.network.feed_rows(name)] = water.components({})[:, None]
+        inputs[:, self.network.input_row[INFLOW]] = self.admitted(self.file.influent.flow)
+        return inputs
+
+    def admitted(self, inflow: Any) -> Any:
+        """The part of the inflow that is not diverted."""
+        kept, most = inflow * (1 - self.file.influent.diverted), self.file.influent.max_flow
+        return kept if most is None else (kept + most - abs(kept - most)) / 2
+
+    @cached_property
+    def steady(self) -> Floats:
+        """The state that the usual inputs lead to, with any timed blowers at their mean."""
+        inputs = self.inputs()
+        for name, blower in self.file.blowers.items():
+            if blower.on and blower.off:
+                inputs[0, self.network.input_row[f"{name}.air"]] *= blower.on / (blower.on + blower.off)
+        try:
+            return steady_state(self.network, inputs[0]).state
+        except ModelError as error:
+            raise InputError(f"{self.source}: {error}") from None
+
+    def unit_of(self, name: str) -> str:
+        if name in self.probes:
+            return self.probes[name].unit
+        return self.kinetics.declared.signals[name.rpartition(".")[2]].unit
+
+    def label_of(self, name: str) -> str:
+        if name in self.probes:
+            return self.probes[name].label
+        return f"{label_of_signal(self.kinetics, name.rpartition('.')[2])}, effluent"
+
+    def _kinetics(self) -> Kinetics:
+        choice = self.file.kinetics
+        beside = self.source.parent / choice.model
+        try:
+            if choice.model.endswith(".toml"):
+                declared = load_kinetics(beside, lambda path: decode_text(path.read_bytes(), str(path)))
+            else:
+                declared = load_kinetics(choice.model)
+            for name, value in choice.parameters.items():
+                if value < 0 <= declared.values.get(name, 0):
+                    raise PlaceError(f"kinetics.parameters.{name}", "it cannot be negative")
+            return _valued(declared, tuple(choice.parameters.items()), choice.set)
+        except ModelError as error:
+            raise PlaceError("kinetics", str(error)) from None
+
+    def _named(self, place: str, key: str) -> str:
+        name = f"{EFFLUENT}.{key}" if f"{EFFLUENT}.{key}" in self.figures and place == "limits" else key
+        known = [*self.figures, *(tag for tag, probe in self.probes.items() if probe.role == "process")]
+        require(f"{place}.{key}", name, known, "an effluent figure or a sensor in the process")
+        return name
+
+    def _limits(self) -> Iterable[PermitLimit]:
+        for key, limits in self.file.limits.items():
+            name = self._named("limits", key)
+            probe = self.probes.get(name)
+            signal = probe.signal if probe else name.rpartition(".")[2]
+            for limit in limits:
+                try:
+                    value = quantity(limit.max, kind_of_signal(signal), signal)
+                except ValueError as error:
+                    raise PlaceError(f"limits.{key}", str(error)) from None
+                has_unit = isinstance(limit.max, str)
+                yield PermitLimit(name, probe.scale.outward(value) if probe and has_unit else value, limit.over)
+
+    def _normal(self) -> dict[str, tuple[float, float]]:
+        """Oxygen is normal from three quarters of its set-point, and a limited signal up to its limit."""
+        normal = {limit.tag: (-math.inf, limit.limit) for limit in self.limits if limit.over == "instant"}
+        driven = {each.drives for each in self.layout.controllers}
+        for tag, probe in self.probes.items():
+            if probe.role != "process" or probe.table.lab or probe.place not in self.file.tanks:
+                continue
+            loops = [each for each in self.layout.controllers if (each.tank, each.signal) == (probe.place, "do")]
+            if probe.signal == "do" and loops and loops[0].setpoint not in driven:
+                normal[tag] = probe.scale.outward(0.75 * self.layout.settings[loops[0].setpoint]), math.inf
+            elif probe.signal == "do" and not loops and air_setting(self.file, probe.place):
+                normal[tag] = probe.scale.outward(0.5), math.inf
+        for key, span in self.file.normal.items():
+            low, high = -math.inf if span.min is None else span.min, math.inf if span.max is None else span.max
+            normal[self._named("normal", key)] = low, high
+        return normal
+
+
+@lru_cache(maxsize=64)
+def _valued(declared: Kinetics, values: tuple[tuple[str, float], ...], chosen: str | None) -> Kinetics:
+    return declared.with_values(dict(values), chosen) if values or chosen else declared

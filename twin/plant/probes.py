@@ -1,0 +1,122 @@
+"""What each sensor measures, resolved against the plant."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Literal
+
+from models.kinetics import Kinetics
+from models.network import INFLOW, TEMPERATURE
+from twin.plant.base import PlaceError, require
+from twin.plant.file import PlantFile
+from twin.plant.routing import EFFLUENT, INFLUENT
+from twin.plant.units import Conversion, conversion, inner_unit, kind_of_signal
+from twin.plant.watch_tables import Sensor
+from twin.plant.water import Water
+
+Role = Literal["process", "influent", "setting", "rain", "rain_forecast"]
+
+_LABELS = {
+    "flow": "Flow", "air": "Airflow", "setpoint": "Set-point", "blanket": "Sludge blanket", "cod": "COD",
+    "bod5": "BOD5", "tkn": "Kjeldahl nitrogen", "temperature": "Temperature", "rain": "Rain",
+    "rain_forecast": "Rain forecast",
+}  # fmt: skip
+# The noise of a probe whose file states none: a floor in the engine's unit, and a share of the reading.
+_NOISE = {
+    "do": (0.05, 0.02), "nh4": (0.1, 0.03), "no3": (0.2, 0.03), "no2": (0.03, 0.05), "po4": (0.05, 0.04),
+    "tss": (1.0, 0.03), "cod": (3.0, 0.04), "bod5": (1.0, 0.06), "blanket": (0.1, 0.05), "temperature": (0.1, 0.0),
+    "flow": (0.0, 0.015), "air": (0.0, 0.015),
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A sensor. `place` is a unit, `influent`, `effluent` or empty.
+
+    A `process` probe is compared with the model. The others drive it: `drives` names their setting or influent
+    measure. `scale` converts readings to the engine's units, in which `noise` and `range` are.
+    """
+
+    tag: str
+    table: Sensor
+    role: Role
+    place: str
+    signal: str
+    drives: str
+    unit: str
+    label: str
+    scale: Conversion
+    noise: tuple[float, float]
+    range: tuple[float, float]
+
+
+def label_of_signal(kinetics: Kinetics, signal: str) -> str:
+    declared = kinetics.declared.signals
+    return declared[signal].label if signal in declared else _LABELS.get(signal, signal)
+
+
+def resolve(tag: str, file: PlantFile, kinetics: Kinetics, water: Water) -> Probe:
+    table = file.sensors[tag]
+    key = f"sensors.{tag}"
+    if set(tag) & set("+#"):
+        raise PlaceError(key, "a tag is part of topics, so it cannot hold + or #; rename it, and set `column` or `key`")
+    place, _, signal = table.measures.rpartition(".")
+    offered = _offered(file, kinetics, water)
+    if place or signal not in offered[""]:
+        places = [name for name in offered if name]
+        require(f"{key}.measures", place or signal, places, 'a tank or other part of this plant, as in "tank5.nh4"')
+        require(f"{key}.measures", signal if place else "", offered[place or signal], f"measurable at {place or signal}")
+    role, drives, kind = _role(place, signal)
+    try:
+        scale = conversion(table.unit or inner_unit(kind), kind, signal)
+    except ValueError as error:
+        raise PlaceError(f"{key}.unit", str(error)) from None
+    if role == "influent":
+        drives, factor = water.measure_for(signal)
+        scale = Conversion(scale.scale * factor)
+    if table.lab and role not in ("process", "influent"):
+        raise PlaceError(f"{key}.lab", "only a concentration can be a lab result; remove this key")
+    if table.position:
+        grid = file.tanks[place].grid if place in file.tanks else None
+        if grid is None:
+            raise PlaceError(f"{key}.position", "a position needs a tank with a grid; add the grid, or remove this")
+        grid.require_inside(f"{key}.position", table.position)
+    noise = (table.noise * scale.scale, 0.0) if table.noise else _NOISE.get(signal, (0.1, 0.04))
+    span = (-5.0, 50.0) if kind == "temperature" else (0.0, 25.0 if signal == "do" else float("inf"))
+    label = label_of_signal(kinetics, signal) + (f", {place}" if place else "")
+    return Probe(
+        tag, table, role, place, signal, drives, table.unit or inner_unit(kind), table.label or label, scale, noise,
+        (scale.inward(table.range[0]), scale.inward(table.range[1])) if table.range else span,
+    )  # fmt: skip
+
+
+def _offered(file: PlantFile, kinetics: Kinetics, water: Water) -> dict[str, Collection[str]]:
+    offered: dict[str, list[str]] = {"": ["temperature", "rain", "rain_forecast"], INFLUENT: ["flow", *water.known]}
+    signals = list(kinetics.signals)
+    for names, more in (
+        ([EFFLUENT], [*signals, "flow"]),
+        (file.tanks, signals),
+        (file.clarifiers, signals),
+        ([name for name, unit in file.clarifiers.items() if unit.model == "layered"], ["blanket"]),
+        (file.flows, [*signals, "flow"]),
+        (file.feeds, ["flow"]),
+        (file.blowers, ["air"]),
+        (file.controllers, ["setpoint"]),
+    ):
+        for name in names:
+            offered.setdefault(name, []).extend(more)
+    return dict(offered)
+
+
+def _role(place: str, signal: str) -> tuple[Role, str, str]:
+    """With the setting that it drives, and its kind of unit."""
+    if not place:
+        if signal == "temperature":
+            return "setting", TEMPERATURE, "temperature"
+        return "rain" if signal == "rain" else "rain_forecast", "", "rain"
+    if signal == "flow" and place == EFFLUENT:
+        return "process", "", "flow"
+    if signal in ("flow", "air", "setpoint"):
+        kind = {"flow": "flow", "air": "airflow", "setpoint": "concentration"}[signal]
+        return "setting", INFLOW if place == INFLUENT else f"{place}.{signal}", kind
+    kind = "length" if signal == "blanket" else kind_of_signal(signal)
+    return "influent" if place == INFLUENT else "process", "", kind

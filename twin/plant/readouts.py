@@ -1,0 +1,91 @@
+"""Reading named figures off the network: sensors' tags, effluent figures, and `PLACE.SIGNAL` for any unit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from models.arrays import Floats
+from models.network import INFLOW
+from models.network.wiring import Sum, readout
+from twin.plant.layout import compartment_names, source_port
+from twin.plant.plant import Plant
+from twin.plant.polishing import removed, substrate_of
+from twin.plant.routing import EFFLUENT, INFLUENT
+
+
+class Readouts:
+    """Give `wanted` to `Network.run`, and its values to `finish`. Results are in the engine's units, as in `names`.
+
+    A sensor of the influent's strength has no readout: the model is driven by it.
+    """
+
+    def __init__(self, plant: Plant, names: Sequence[str]) -> None:
+        self.plant, self.names = plant, list(names)
+        self.row = {name: row for row, name in enumerate(self.names)}
+        self._places = [self._located(name) for name in self.names]
+        self._sums = [self._sum(*place) for place in self._places]
+        self._blankets = {
+            row: self._more(self._layers(place)) for row, (place, signal) in enumerate(self._places) if signal == "blanket"
+        }
+        self._polished = self._polishing()
+        self.wanted = readout(self._sums)
+
+    def finish(self, values: Floats) -> Floats:
+        """(times, names, members), with what is not a plain sum worked out."""
+        for row, layers in self._blankets.items():
+            unit = self.plant.file.clarifiers[self._places[row][0]]
+            # A layer counts in part from half the threshold, so that the height moves smoothly.
+            filled = np.clip(2 * values[:, layers] / unit.settling.threshold - 1, 0, 1)
+            values[:, row] = filled.mean(axis=1) * unit.depth
+        bed, film = self.plant.file.biofilter, self.plant.biofilm
+        if self._polished and bed and film:
+            rows, weights = self._polished
+            taken = removed(film, bed.area * bed.height, values[:, rows.start], values[:, rows.start + 1])
+            values[:, : len(weights)] -= weights[:, None] * taken[:, None]
+        return values[:, : len(self.names)]
+
+    def _more(self, sums: list[Sum]) -> slice:
+        self._sums += sums
+        return slice(len(self._sums) - len(sums), len(self._sums))
+
+    def _layers(self, clarifier: str) -> list[Sum]:
+        first = self.plant.network.wiring.state_row[f"{clarifier}.solids.1"]
+        return [{first + layer: 1.0} for layer in range(self.plant.file.clarifiers[clarifier].layers)]
+
+    def _polishing(self) -> tuple[slice, Floats] | None:
+        kinetics, wiring = self.plant.kinetics, self.plant.network.wiring
+        substrate = substrate_of(kinetics)
+        if self.plant.biofilm is None or substrate is None:
+            return None
+        weights = [
+            kinetics.signals[signal][substrate] if place == EFFLUENT and signal in kinetics.signals else 0.0
+            for place, signal in self._places
+        ]
+        return self._more([{wiring.ports[EFFLUENT] + substrate: 1.0}, wiring.flow(EFFLUENT)]), np.array(weights)
+
+    def _located(self, name: str) -> tuple[str, str]:
+        probe = self.plant.probes.get(name)
+        if probe is None:
+            place, _, signal = name.rpartition(".")
+            return place, signal
+        if probe.table.position:
+            geometry = self.plant.grids[probe.place]
+            zone = geometry.zones[geometry.cell_at(probe.table.position)]
+            return compartment_names(probe.place, geometry.compartments.count)[zone], probe.signal
+        return probe.place, probe.signal
+
+    def _sum(self, place: str, signal: str) -> Sum:
+        file, wiring = self.plant.file, self.plant.network.wiring
+        pump = next((stream for stream in self.plant.streams if stream.pumped and stream.name == place), None)
+        if signal == "blanket":
+            return {}
+        if signal == "flow" and place == INFLUENT:
+            return wiring.setting(INFLOW)
+        if signal == "flow" and pump:
+            return {wiring.applied[setting]: weight for setting, weight in pump.flow.items()}
+        if (setting := f"{place}.{signal}" if place else signal) in self.plant.layout.settings:
+            return wiring.setting(setting)
+        if signal == "flow":
+            return wiring.flow(place)
+        port = source_port(file, pump) if pump else f"{place}.over" if place in file.clarifiers else place
+        return wiring.signal(port, signal) if port in wiring.ports else {}

@@ -1,0 +1,87 @@
+"""The tables that say what is watched: sensors, permit limits, normal ranges, allowed actions, and the twin's pace."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from twin.plant.base import PlaceError, Table
+from twin.plant.grid_tables import Box
+from twin.plant.units import Duration
+
+STEPS_IN_MINUTES = (1, 3, 5, 15)
+
+
+class Sensor(Table):
+    """`noise` (one standard deviation) and `range` are in the sensor's own unit."""
+
+    measures: str
+    unit: str | None = None
+    label: str | None = None
+    noise: float | None = Field(None, gt=0)
+    range: tuple[float, float] | None = None
+    lab: Literal["grab", "composite"] | None = None
+    on_change: bool = False
+    silent_after: Annotated[Duration, Field(gt=0)] | None = None
+    ahead: Duration = 0.0
+    position: Box | None = None
+    column: str | None = None
+    topic: str | None = None
+    key: str | None = None
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        if self.range and self.range[0] >= self.range[1]:
+            raise PlaceError("range", "write the lowest value first, such as [0, 20]")
+        if self.topic is not None and (not self.topic or set(self.topic) & set("+#\0")):
+            raise PlaceError("topic", "a sensor's topic is one whole name; wildcards belong in [[sources]]")
+        return self
+
+
+class Limit(Table):
+    max: float | str
+    over: Literal["instant", "day"] = "instant"
+
+
+def _limits(given: Any) -> Any:
+    return [each if isinstance(each, dict) else {"max": each} for each in (given if type(given) is list else [given])]
+
+
+Limits = Annotated[list[Limit], BeforeValidator(_limits)]
+
+
+class Normal(Table):
+    """The range that a signal must be back in to count as recovered, in its own unit."""
+
+    min: float | None = None
+    max: float | None = None
+
+    @model_validator(mode="after")
+    def _bounded(self) -> Self:
+        if self.min is None and self.max is None:
+            raise PlaceError("min", "give min, max or both")
+        return self
+
+
+class Action(Table):
+    """Something that operators may do, as changes to this file."""
+
+    label: str
+    set: dict[str, Any] = Field(min_length=1)
+
+
+class TwinOptions(Table):
+    step: Duration = 5 / 1440
+    forecast_every: Duration = 1 / 24
+    members: int = Field(48, ge=16, le=512)
+    seed: int = Field(0, ge=0)
+    wait: Duration = 20 / 86400
+    rewind: Annotated[Duration, Field(le=7)] = 0.25
+    keep: Annotated[Duration, Field(ge=15)] = 400.0
+
+    @model_validator(mode="after")
+    def _on_the_grid(self) -> Self:
+        if round(self.step * 1440, 6) not in STEPS_IN_MINUTES:
+            raise PlaceError("step", "it must divide a quarter of an hour; use 1, 3, 5 or 15 min")
+        if round(self.forecast_every * 1440, 6) not in (15, 30, 60):
+            raise PlaceError("forecast_every", "use 15, 30 or 60 min")
+        return self

@@ -1,0 +1,75 @@
+"""Streams as operators know them (COD or BOD, ammonium, solids), turned into the kinetics' components."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from models.arrays import Floats
+from models.kinetics import Kinetics
+from twin.plant.base import PlaceError, require
+from twin.plant.process_tables import Feed
+from twin.plant.units import kind_of_signal, quantity
+
+
+class Water:
+    """`usual` holds every measure that the kinetics declare. Raises PlaceError below `place`."""
+
+    def __init__(self, place: str, table: Feed, kinetics: Kinetics, cod_per_bod5: float, *, dose: bool = False) -> None:
+        self._kinetics = kinetics
+        self._declared = declared = kinetics.declared.influent.measures
+        self._stand_ins = {"bod5": ("cod", cod_per_bod5), "cod": ("bod5", 1 / cod_per_bod5), "tkn": ("nh4", 1.0)}
+        self.known = [*declared, *(name for name, (of, _) in self._stand_ins.items() if of in declared)]
+        given, self._components = {}, {}
+        for key, text in (table.model_extra or {}).items():
+            require(f"{place}.{key}", key, [*self.known, *kinetics.components, *type(table).model_fields], "a known key")
+            try:
+                given[key] = quantity(text, kind_of_signal(key), key)
+            except ValueError as error:
+                raise PlaceError(f"{place}.{key}", str(error)) from None
+            if not 0 <= given[key] <= 1e7:
+                raise PlaceError(f"{place}.{key}", "a concentration must be between 0 and 10,000,000 g/m3")
+            if key not in self.known:
+                self._components[kinetics.components.index(key)] = given.pop(key)
+        self.usual = self._completed(place, given, dose)
+        if "nh4" in declared and self.usual["nh4"]:
+            self._stand_ins["tkn"] = "nh4", self.usual["nh4"] / (self.usual["nh4"] + self.usual.get("organic_n", 0))
+
+    def measure_for(self, signal: str) -> tuple[str, float]:
+        """The measure that a sensor of this signal tells of, and how much of it one unit read is."""
+        return (signal, 1.0) if signal in self._declared else self._stand_ins[signal]
+
+    def varying(self, measured: Iterable[str]) -> list[str]:
+        """The measures that change by themselves: the leading ones, and any that a sensor reads."""
+        leading = [name for name, measure in self._declared.items() if measure.typical is None]
+        return list(dict.fromkeys([*leading, *measured]))
+
+    def components(self, measures: Mapping[str, Any]) -> Floats:
+        """(components, ...) for some measures, as numbers or arrays. The rest follow their leader, or stay usual."""
+        values = dict(self.usual) | dict(measures)
+        for name, measure in self._declared.items():
+            if name not in measures and measure.follows in measures and self.usual[measure.follows]:
+                values[name] = measures[measure.follows] * (self.usual[name] / self.usual[measure.follows])
+        result = self._kinetics.split_influent(values)
+        for row, concentration in self._components.items():
+            result[row] += concentration
+        return result
+
+    def _completed(self, place: str, given: dict[str, float], dose: bool) -> dict[str, float]:
+        for name, (measure, factor) in self._stand_ins.items():
+            if name in given and name not in self._declared and measure not in given:
+                # Where only Kjeldahl nitrogen is known, two thirds of it is taken as ammonium, as in raw sewage.
+                given[measure] = given[name] * (2 / 3 if name == "tkn" else factor)
+        if "tkn" in given and "organic_n" not in given:
+            if given["tkn"] < given["nh4"]:
+                raise PlaceError(f"{place}.tkn", "Kjeldahl nitrogen includes the ammonium, so it cannot be less")
+            given["organic_n"] = given["tkn"] - given["nh4"]
+        usual = {}
+        for name, measure in sorted(self._declared.items(), key=lambda item: item[1].follows is not None):
+            if name in given:
+                usual[name] = given[name]
+            elif measure.typical is not None:
+                usual[name] = measure.typical * (usual[measure.follows] if measure.follows else 1.0)
+            elif dose:
+                usual[name] = 0.0
+            else:
+                raise PlaceError(f"{place}.{name}", f"{self._kinetics.name} needs it; give its usual value in g/m3")
+        return usual
