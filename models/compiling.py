@@ -13,6 +13,8 @@ import numba
 P = ParamSpec("P")
 R = TypeVar("R")
 
+_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False, "forceinline": True}
+
 
 @cache
 def cache_root() -> Path:
@@ -47,6 +49,6 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     usual = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_root() / _fingerprint(Path(function.__code__.co_filename).parent))
     try:
-        return cast(Callable[P, R], numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+        return cast(Callable[P, R], numba.njit(**_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = usual

@@ -1,9 +1,11 @@
 """Time outside the engine: whole milliseconds since 1970, UTC."""
 
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta, tzinfo
 
 SECOND = 1000
 MINUTE = 60 * SECOND
+QUARTER = 15 * MINUTE
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 
@@ -33,3 +35,14 @@ def clock_text(time: int, zone: tzinfo) -> str:
 def span_text(span: float) -> str:
     """A length of time as an operator says it: `40 min`, `3.5 h`."""
     return f"{span / MINUTE:.0f} min" if abs(span) < 90 * MINUTE else f"{span / HOUR:.1f} h"
+
+
+def local_days(times: Iterable[int], zone: tzinfo) -> list[float]:
+    """Wall-clock days since a Monday's midnight, for times that rise and span no more than one change of the clocks."""
+    listed = list(times)
+
+    def offset(time: int) -> float:
+        return (to_datetime(time, zone).utcoffset() or timedelta()) / timedelta(milliseconds=1)
+
+    first, last = offset(listed[0]), offset(listed[-1])
+    return [(time + (first if first == last else offset(time))) / DAY + 3 for time in listed]

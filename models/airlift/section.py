@@ -29,7 +29,13 @@ class Section:
 
 
 def reactor_section(
-    riser: Riser, depth: float, tank_area: float, clarifier_area: float, gap_area: float, flow: float, circulation: float
+    riser: Riser,
+    depth: float,
+    tank_area: float,
+    clarifier_area: float,
+    gap_area: float,
+    flow: float,
+    circulation: float,
 ) -> Section:
     """Solve the section for a through-flow and a circulation, both in m3/d."""
     width = math.sqrt(tank_area) / 2
@@ -38,7 +44,9 @@ def reactor_section(
     wall = max(round(riser.area / column_area), 2)
     partition = _COLUMNS - 1 - max(round(clarifier_area / column_area), 2)
     if partition - wall < 3:
-        raise ModelError("the riser and the clarifier leave no room for the water to come down; enlarge the tank's area")
+        raise ModelError(
+            "the riser and the clarifier leave no room for the water to come down; enlarge the tank's area"
+        )
     if riser.diffuser_depth >= depth:
         raise ModelError(f"the diffusers ({riser.diffuser_depth:g} m deep) must be above the floor ({depth:g} m)")
     tip = min(wall + 1 + max(round(gap_area / column_area), 2), partition)

@@ -34,5 +34,7 @@ def move_carriers(
     substeps = min(math.ceil(needed), _MOST_SUBSTEPS)
     for _ in range(substeps):
         one, other = density[low], density[high]
-        moved = (forth * one * (1 - other / most) - back * other * (1 - one / most)) * min(needed / substeps, 1) / fastest
+        moved = (
+            (forth * one * (1 - other / most) - back * other * (1 - one / most)) * min(needed / substeps, 1) / fastest
+        )
         density += np.bincount(high, moved, mesh.cells) - np.bincount(low, moved, mesh.cells)

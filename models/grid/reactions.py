@@ -18,7 +18,11 @@ class Reactions:
         self, kinetics: Kinetics, saturation: float = 8.0, temperature: float | None = None,
         parameters: Mapping[str, float] | None = None,
     ) -> None:  # fmt: skip
-        settings = {INFLOW: 0.0, KLA: 0.0, TEMPERATURE: kinetics.declared.temperature if temperature is None else temperature}
+        settings = {
+            INFLOW: 0.0,
+            KLA: 0.0,
+            TEMPERATURE: kinetics.declared.temperature if temperature is None else temperature,
+        }
         settings |= dict.fromkeys(kinetics.declared.activities, 1.0)
         tank = Tank("cell", 1.0, KLA, saturation=saturation, parameters=parameters or {})
         self._network = Network(kinetics, Layout((), (tank,), (), settings))

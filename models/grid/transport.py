@@ -22,7 +22,9 @@ _EXPLICIT_SHARE = 0.9  # of the cells
 class Transport:
     """One span of time under one flow. `diffusivity`, in m2/d, broadcasts to `[axis, cell]`."""
 
-    def __init__(self, mesh: Mesh, flow: Flow, diffusivity: float | Floats, days: float, most_substeps: int = 12) -> None:
+    def __init__(
+        self, mesh: Mesh, flow: Flow, diffusivity: float | Floats, days: float, most_substeps: int = 12
+    ) -> None:
         self.mesh, self.flow = mesh, flow
         turnover = flow.leaving(mesh) / mesh.cell_volume
         wanted = days * float(np.quantile(turnover, _EXPLICIT_SHARE)) / _COURANT

@@ -9,10 +9,10 @@ from models.arrays import Bools, Floats
 from models.kinetics import Kinetics
 from models.lanes import WIDTH, aligned
 from models.network.layout import Layout
-from models.network.stepping import Work, integrate, slopes_at, stage_weights
+from models.network.stepping import Work, integrate, production_at, slopes_at, stage_weights
 from models.network.wiring import Readout, Wiring, readout
 
-TOLERANCE = 2e-3
+TOLERANCE = 4e-3
 _NOTHING = readout([])
 
 
@@ -76,14 +76,22 @@ class Network:
 
     def adopt(self, known: Mapping[str, Floats], otherwise: Floats) -> Floats:
         """A state made of the rows of another network's that still have a place."""
-        return np.array(np.broadcast_arrays(*(known.get(n, row) for n, row in zip(self.states, otherwise, strict=True))))
+        return np.array(
+            np.broadcast_arrays(*(known.get(n, row) for n, row in zip(self.states, otherwise, strict=True)))
+        )
 
     def run(
-        self, state: Floats, times: Floats, inputs: Floats, wanted: Readout = _NOTHING, tolerance: float = TOLERANCE
+        self,
+        state: Floats,
+        times: Floats,
+        inputs: Floats,
+        wanted: Readout = _NOTHING,
+        tolerance: float | Floats = TOLERANCE,
     ) -> Run:
         """From `times[0]` to `times[-1]`, in days. `inputs` has the state's members, or one for all of them.
 
-        Feeds and inflow are linear between times. Every other input holds from its time until the next.
+        Feeds and inflow are linear between times. Every other input holds from its time until the next, and so does
+        `tolerance`, the relative error allowed in a step.
         """
         members = state.shape[1]
         if state.shape[0] != len(self.states) or inputs.shape[:2] != (len(times), len(self.input_row)):
@@ -95,8 +103,8 @@ class Network:
             inputs = _padded(inputs)
         values = np.empty((len(times), len(wanted.bounds) - 1, state.shape[1]))
         integrate(
-            self.wiring.tables, self._work(), stage_weights(), state, np.ascontiguousarray(times, float),
-            np.ascontiguousarray(inputs, float), self._floors, tolerance, wanted, values,
+            self.wiring.tables, self._work(), stage_weights(), state, np.array(times, float),
+            np.require(inputs, float, "CW"), self._floors, np.full(len(times), tolerance), wanted, values,
         )  # fmt: skip
         state, values = state[:, :members], values[..., :members]
         held = state[: self.concentrations]
@@ -111,6 +119,13 @@ class Network:
         slopes_at(self.wiring.tables, self._work(), padded, _padded(inputs), results)
         return results[:, : state.shape[1]]
 
+    def production(self, state: Floats, inputs: Floats) -> Floats:
+        """(tanks, components, members): what the reactions make a day, under each member's own inputs."""
+        padded = _padded(state)
+        results = np.empty((len(self.layout.tanks), len(self.kinetics.components), padded.shape[1]))
+        production_at(self.wiring.tables, self._work(), padded, _padded(inputs), results)
+        return results[..., : state.shape[1]]
+
     def _work(self) -> Work:
         wiring = self.wiring
         rows = [wiring.rows, len(wiring.tables.parameters), *[len(self.states)] * 4, wiring.ramped]
@@ -124,8 +139,8 @@ class Network:
         floors = np.full(len(self.states), 1.0)
         for unit in self.layout.clarifiers:
             first = self.wiring.state_row.get(f"{unit.name}.solids.1", 0)
-            # Below the feed the layers jostle at a kink of the flux rule, which no outlet feels.
-            floors[first + unit.feed_layer : first + unit.layers] = 1e4
+            # Below the feed the layers jostle at a kink of the flux rule; following every swing would gain little.
+            floors[first + unit.feed_layer + 1 : first + unit.layers] = 1e4
         for each in self.layout.controllers:
             floors[self.wiring.state_row[f"{each.name}.integral"]] = abs(each.gain) + self.layout.settings[each.high]
         return floors

@@ -12,7 +12,7 @@ import numpy as np
 
 from models.arrays import Floats
 from models.compiling import kernel
-from models.lanes import WIDTH, absolute, given, larger, largest, load, spread, store
+from models.lanes import WIDTH, absolute, call, given, larger, largest, load, spread, store
 from models.network.balances import derivatives, mix, set_conditions, stiffness, weighted_sum
 from models.network.wiring import Readout, Tables
 
@@ -98,7 +98,9 @@ def _try_step(net: Tables, work: Work, weights: Floats, stages: int, step: float
 
 
 @kernel
-def _cross(net: Tables, work: Work, weights: Floats, left: float, step: float, floors: Floats, tolerance: float) -> float:
+def _cross(
+    net: Tables, work: Work, weights: Floats, left: float, step: float, floors: Floats, tolerance: float
+) -> float:
     """Crosses one interval from `start` and `slope`. Gives the step to try next, or NaN where it gave up."""
     size = net.size[0]
     bound = 0.0
@@ -142,7 +144,7 @@ def integrate(
     times: Floats,
     inputs: Floats,
     floors: Floats,
-    tolerance: float,
+    tolerances: Floats,
     wanted: Readout,
     results: Floats,
 ) -> None:
@@ -171,7 +173,7 @@ def integrate(
             for at in range(ramped):
                 then = load(inputs, first + (size.inputs + at) * stride)
                 store(work.ramp, at, (then - load(z, states + at)) * (1 / span))
-            step = _cross(net, work, weights, span, step, floors, tolerance)
+            step = _cross(net, work, weights, span, step, floors, tolerances[knot])
             if math.isnan(step):
                 step = span
                 for at in range(states):
@@ -194,3 +196,19 @@ def slopes_at(net: Tables, work: Work, state: Floats, inputs: Floats, results: F
         derivatives(net, work.z, work.p, work.out)
         for at in range(size.states):
             store(results, at * blocks + block, load(work.out, at))
+
+
+@kernel
+def production_at(net: Tables, work: Work, state: Floats, inputs: Floats, results: Floats) -> None:
+    """What the reactions alone make in each tank, with a block of inputs for each of the state's."""
+    size = net.size[0]
+    blocks = state.shape[1] // WIDTH
+    for block in range(blocks):
+        _copy(inputs, block, blocks, work.z, size.states, size.inputs)
+        _copy(state, block, blocks, work.z, 0, size.states)
+        set_conditions(net, work.z, work.p)
+        for at in range(len(net.tanks)):
+            tank = net.tanks[at]
+            call(size.react, work.z, tank.row, work.p, tank.parameters, net.matrix, work.out, 0)
+            for component in range(size.components):
+                store(results, (tank.row + component) * blocks + block, load(work.out, component))

@@ -189,7 +189,11 @@ class Wiring:
         groups = kinetics.declared.activities
         activity = {name: self.applied[group] for group in groups if group in self.applied for name in groups[group]}
         parameters = [
-            (activity.get(name, self._one), own.get(name, kinetics.values[name]), kinetics.declared.parameters[name].theta)
+            (
+                activity.get(name, self._one),
+                own.get(name, kinetics.values[name]),
+                kinetics.declared.parameters[name].theta,
+            )
             for own in self._parameters
             for name in kinetics.rate_parameters
         ]

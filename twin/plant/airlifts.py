@@ -11,7 +11,9 @@ _RATED_OXYGEN = 2.0  # g/m3: the riser's oxygen at which a stated oxygen use is 
 
 
 def riser_of(unit: Airlift) -> Riser | None:
-    return Riser(unit.riser_area, unit.diffuser_depth, unit.top_depth) if unit.riser_area and unit.diffuser_depth else None
+    return (
+        Riser(unit.riser_area, unit.diffuser_depth, unit.top_depth) if unit.riser_area and unit.diffuser_depth else None
+    )
 
 
 def with_airlifts_expanded(file: PlantFile) -> PlantFile:
@@ -23,7 +25,9 @@ def with_airlifts_expanded(file: PlantFile) -> PlantFile:
             raise PlaceError(f"blowers.{unit.blower}.air", "an airlift needs its usual airflow, above zero")
         for key, made in _parts(name, unit, file.blowers[unit.blower].air).items():
             for taken in made.keys() & parts[key].keys():
-                raise PlaceError(f"{key}.{taken}", f"the airlift {name} needs this name for one of its parts; rename it")
+                raise PlaceError(
+                    f"{key}.{taken}", f"the airlift {name} needs this name for one of its parts; rename it"
+                )
             parts[key] |= made
     return file.model_copy(update=parts)
 

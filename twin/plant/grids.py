@@ -1,5 +1,6 @@
 """A tank's grid table as a mesh, a flow and the compartments that stand in for it in the ensemble."""
 
+import zlib
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -26,6 +27,7 @@ class Geometry:
     def __init__(self, grid: Grid, volume: float, rates: tuple[float, ...], kla: float) -> None:
         self.grid, self.rates, self.kla = grid, np.array(rates), kla
         self.size = tuple(grid.size)
+        self.fingerprint = zlib.crc32(grid.model_dump_json(exclude_unset=True).encode())
         mesh = Mesh.box(self.size, tuple(grid.cells), volume)
         for wall in [*map(self.region, grid.baffles), *self._corridor_walls()]:
             mesh = mesh.with_wall(wall)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 MAX_BYTES = 2**20
-_STRAIGHTENED = str.maketrans("“”„‘’\u00a0\u2212", "\"\"\"'' -")
+_STRAIGHTENED = str.maketrans("“”„‘’\u00a0\u2212", '"""\'\' -')
 
 
 def example_names() -> list[str]:

@@ -64,7 +64,9 @@ def resolve(tag: str, file: PlantFile, kinetics: Kinetics, water: Water) -> Prob
     if place or signal not in offered[""]:
         places = [name for name in offered if name]
         require(f"{key}.measures", place or signal, places, 'a tank or other part of this plant, as in "tank5.nh4"')
-        require(f"{key}.measures", signal if place else "", offered[place or signal], f"measurable at {place or signal}")
+        require(
+            f"{key}.measures", signal if place else "", offered[place or signal], f"measurable at {place or signal}"
+        )
     role, drives, kind = _role(place, signal)
     try:
         scale = conversion(table.unit or inner_unit(kind), kind, signal)

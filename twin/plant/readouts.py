@@ -25,7 +25,9 @@ class Readouts:
         self._places = [self._located(name) for name in self.names]
         self._sums = [self._sum(*place) for place in self._places]
         self._blankets = {
-            row: self._more(self._layers(place)) for row, (place, signal) in enumerate(self._places) if signal == "blanket"
+            row: self._more(self._layers(place))
+            for row, (place, signal) in enumerate(self._places)
+            if signal == "blanket"
         }
         self._polished = self._polishing()
         self.wanted = readout(self._sums)

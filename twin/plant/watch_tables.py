@@ -23,6 +23,7 @@ class Sensor(Table):
     on_change: bool = False
     silent_after: Annotated[Duration, Field(gt=0)] | None = None
     ahead: Duration = 0.0
+    delay: Duration = 1.0
     position: Box | None = None
     column: str | None = None
     topic: str | None = None

@@ -20,7 +20,9 @@ class Water:
         self.known = [*declared, *(name for name, (of, _) in self._stand_ins.items() if of in declared)]
         given, self._components = {}, {}
         for key, text in (table.model_extra or {}).items():
-            require(f"{place}.{key}", key, [*self.known, *kinetics.components, *type(table).model_fields], "a known key")
+            require(
+                f"{place}.{key}", key, [*self.known, *kinetics.components, *type(table).model_fields], "a known key"
+            )
             try:
                 given[key] = quantity(text, kind_of_signal(key), key)
             except ValueError as error:

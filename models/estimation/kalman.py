@@ -1,0 +1,47 @@
+"""The ensemble Kalman filter's update, in the deterministic form of Sakov and Oke (2008)."""
+
+import numpy as np
+
+from models.arrays import Floats
+
+_TRUSTED = 3.0  # standard deviations
+
+
+def anomalies(members: Floats) -> Floats:
+    return np.asarray(members - members.sum(axis=1, keepdims=True) / members.shape[1])
+
+
+def assimilate(E: Floats, HE: Floats, y: Floats, R: Floats, reach: Floats) -> None:
+    """Moves the ensemble `E` (states, members) in place towards the readings `y`, whose variances are `R`.
+
+    `HE` is what each member would read. `reach` (states, readings) damps the gain where a small ensemble would see
+    links that are not there. A reading far outside the ensemble counts as that much noisier, so it pulls but never
+    throws the state.
+    """
+    N = E.shape[1]
+    A, Y = anomalies(E), anomalies(HE)
+    d = y - HE.sum(axis=1) / N  # the innovation
+    S = Y @ Y.T / (N - 1)  # the covariance of the readings, without their noise
+    spread = S.diagonal() + R
+    R = R + spread * np.maximum(np.abs(d) / np.sqrt(spread) / _TRUSTED - 1, 0)
+    K = reach * np.linalg.solve(S + np.diag(R), Y @ A.T / (N - 1)).T  # the gain
+    E += K @ (d[:, None] - Y / 2)
+
+
+def fresh_noise(random: np.random.Generator, rows: int, apart_from: Floats) -> Floats:
+    """Unit noise (rows, members) with no mean, and by construction no correlation with the rows of `apart_from`."""
+    members = apart_from.shape[1]
+    known = anomalies(apart_from[: members // 2])
+    known /= np.sqrt((known * known).sum(axis=1, keepdims=True)) + 1e-30
+    noise = anomalies(random.standard_normal((rows, members)))
+    noise -= np.linalg.solve(known @ known.T + 1e-6 * np.eye(len(known)), known @ noise.T).T @ known
+    return np.asarray(noise * np.sqrt((members - 1) / (noise * noise).sum(axis=1, keepdims=True)))
+
+
+def quantiles(members: Floats) -> Floats:
+    """The 5, 50 and 95 % points over the last axis, on a new first axis."""
+    ordered = np.sort(members, axis=-1)
+    places = np.array([0.05, 0.5, 0.95]) * (members.shape[-1] - 1)
+    below = places.astype(int)
+    lower, upper = ordered[..., below], ordered[..., np.minimum(below + 1, members.shape[-1] - 1)]
+    return np.moveaxis(lower + (upper - lower) * (places - below), -1, 0)

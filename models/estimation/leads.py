@@ -1,0 +1,77 @@
+"""Regressions from what is known at the time of a forecast to what came, one for each series and lead."""
+
+import numpy as np
+
+from models.arrays import Floats
+
+LEADS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 20, 24])
+"""In hours. Results for other leads are interpolated."""
+
+_ALL = np.arange(len(LEADS))
+_MEMORY_HOURS = 40 * 24
+
+
+def between_leads(hours: Floats) -> Floats:
+    """(hours, leads): the weights that interpolate values held at `LEADS`."""
+    return np.column_stack([np.interp(hours, LEADS, unit) for unit in np.eye(len(LEADS))])
+
+
+def issued_for(hour: int) -> tuple[np.ndarray, np.ndarray]:
+    """Indexes a ring of (24 hours of issue, leads, ...) by the forecasts whose target is this hour."""
+    return (hour - LEADS) % 24, _ALL
+
+
+class LeadRegression:
+    """Fits the median: each case counts in inverse proportion to how far it was missed. Call it on every hour.
+
+    Neighbouring leads share their cases, since a few weeks hold only a few dozen independent days.
+    """
+
+    def __init__(self, series: int, features: int) -> None:
+        self.gram = np.zeros((len(LEADS), series, features, features))
+        self.moments = np.zeros((len(LEADS), series, features))
+        self.weights = np.zeros_like(self.moments)
+        self.miss = np.zeros((len(LEADS), series))
+        """The recent mean absolute error."""
+        self.count = np.zeros_like(self.miss)
+        self.waiting = np.full((24, len(LEADS), series, features), np.nan, np.float32)
+        self._sharing = np.exp(-0.5 * (np.log(LEADS[:, None] / LEADS) / 0.25) ** 2)
+
+    def remember(self, hour: int, features: Floats) -> None:
+        """(leads, series, features), as known at this hour. Call it after `learn`."""
+        self.waiting[hour % 24] = features
+
+    def learn(self, hour: int, targets: Floats) -> None:
+        """What came at this hour, which broadcasts to (leads, series). NaN teaches nothing."""
+        features = self.waiting[issued_for(hour)].astype(np.float64)
+        self.waiting[issued_for(hour)] = np.nan
+        missed = np.abs(targets - (features * self.weights).sum(axis=-1))
+        known = np.isfinite(missed)
+        missed, features = np.where(known, missed, 0.0), np.where(known[..., None], features, 0.0)
+        self.count += known
+        usual = np.where(self.count > 12, np.minimum(missed, 5 * self.miss), missed)
+        self.miss += known * (usual - self.miss) / np.clip(self.count, 1, 10 * 24)
+        weight = np.minimum(self.miss / np.maximum(missed, 1e-12), 1.5) * known
+        kept = 1 - 1 / _MEMORY_HOURS
+        self.gram *= kept
+        self.moments *= kept
+        self.gram += (weight[..., None] * features)[..., None] * features[..., None, :]
+        self.moments += (weight * np.where(known, targets, 0.0))[..., None] * features
+
+    def refit(self, prior: Floats | float, firmness: Floats) -> None:
+        """Both broadcast to the weights. `firmness` is the prior's worth, as a sum of squared features."""
+        gram, moments = np.tensordot(self._sharing, self.gram, 1), np.tensordot(self._sharing, self.moments, 1)
+        firm = np.broadcast_to(firmness, moments.shape) + 1e-12
+        gram += firm[..., None] * np.eye(moments.shape[-1])
+        self.weights[:] = np.linalg.solve(gram, (moments + firm * prior)[..., None])[..., 0]
+
+    def of_series(self, at: int) -> dict[str, np.ndarray]:
+        """Views of all that is learned of one series."""
+        parts = {
+            "gram": self.gram,
+            "moments": self.moments,
+            "weights": self.weights,
+            "miss": self.miss,
+            "count": self.count,
+        }
+        return {name: part[:, at] for name, part in parts.items()} | {"waiting": self.waiting[:, :, at]}

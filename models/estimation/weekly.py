@@ -1,0 +1,60 @@
+"""Daily and weekly patterns of several series: ridge regression on harmonics, which forgets slowly."""
+
+import numpy as np
+
+from models.arrays import Floats
+
+_DAILY, _WEEKEND, _WEEKLY = 8, 5, 2  # harmonics
+_MEMORY_DAYS = 24.0
+
+
+def basis(days: Floats) -> Floats:
+    """(times, terms), for local time in days since a Monday's midnight."""
+    # A sewer's weekend starts and ends in the small hours, when little flows.
+    into = (days - 4.625) % 7
+    weekend = np.clip(np.minimum(into - 0.4, 2.6 - into) * 5, 0, 1)[:, None]
+    daily = 2 * np.pi * days[:, None] * np.arange(1, _DAILY + 1)
+    weekly = 2 * np.pi / 7 * days[:, None] * np.arange(1, _WEEKLY + 1)
+    sines, cosines = np.sin(daily), np.cos(daily)
+    level = np.ones_like(weekend)
+    on_weekends = weekend * np.hstack([level, sines[:, :_WEEKEND], cosines[:, :_WEEKEND]])
+    return np.hstack([level, sines, cosines, on_weekends, np.sin(weekly), np.cos(weekly)])
+
+
+def _firmness() -> Floats:
+    """How many days of readings the prior of each term is worth."""
+    daily, weekend = np.arange(1, _DAILY + 1) ** 2, np.arange(1, _WEEKEND + 1) ** 2
+    return np.concatenate(
+        [[1e-3], *[0.05 + 0.012 * daily] * 2, [0.3], *[0.2 + 0.03 * weekend] * 2, [8.0] * 2 * _WEEKLY]
+    )
+
+
+class WeeklyPattern:
+    """Series are taken relative to their usual level. `swing` is each one's daily amplitude before any reading."""
+
+    def __init__(self, swing: Floats) -> None:
+        firmness = _firmness()
+        self._prior = np.zeros((len(swing), len(firmness)))
+        self._prior[:, 0] = 1
+        # Highest at three in the afternoon, as in most towns.
+        self._prior[:, 1] = self._prior[:, 1 + _DAILY] = -swing / np.sqrt(2)
+        self._firmness = firmness
+        self.gram = np.zeros((len(swing), len(firmness), len(firmness)))
+        self.moments = np.zeros_like(self._prior)
+        self.weights = self._prior.copy()
+
+    def at(self, terms: Floats) -> Floats:
+        """(times, series) for rows of `basis`."""
+        return np.maximum(terms @ self.weights.T, 0.05 * np.abs(self.weights[:, 0]) + 1e-6)
+
+    def learn(self, terms: Floats, values: Floats, days: Floats) -> None:
+        """One moment's values. Each counts as so many `days` of readings; zero where it is missing."""
+        self.gram += days[:, None, None] * np.outer(terms, terms)
+        self.moments += (days * values)[:, None] * terms
+
+    def refit(self, days_since: float) -> None:
+        kept = np.exp(-days_since / _MEMORY_DAYS)
+        self.gram *= kept
+        self.moments *= kept
+        pulled = self.moments + self._firmness * self._prior
+        self.weights[:] = np.linalg.solve(self.gram + np.diag(self._firmness), pulled[..., None])[..., 0]

@@ -1,0 +1,58 @@
+"""Trying the actions that the plant file allows, and naming the best."""
+
+from twin.alerts.words import number
+from twin.core.estimator import Estimator
+from twin.errors import InputError
+from twin.forecast.forecaster import Forecaster
+from twin.forecast.outcome import Outcome
+from twin.forecast.process import Scenario
+from twin.forecast.whatif import course, operated
+from twin.plant.plant import Plant
+
+_MEMBERS = 16
+_WORTH = 0.03  # of the excess
+
+
+def action_plants(plant: Plant) -> dict[str, Plant]:
+    """The plant under each of its actions. Raises InputError, naming an action that is wrong."""
+    plants = {}
+    for name, action in plant.file.actions.items():
+        try:
+            plants[name] = operated(plant, action.set)
+        except InputError as error:
+            raise InputError(
+                f"{plant.source}: actions.{name}.set: {str(error).removeprefix(f'{plant.source}: ')}"
+            ) from None
+    return plants
+
+
+def advise(estimator: Estimator, forecaster: Forecaster, scenario: Scenario) -> str:
+    """Empty where there are no actions or no limits. Each limit's excess load counts in proportion to the limit."""
+    plant = estimator.plant
+    if not (plant.file.actions and plant.limits):
+        return ""
+
+    def harm(outcome: Outcome) -> float:
+        return sum(outcome.excess_load[tag] / max(limit, 1e-9) for tag, limit, _ in plant.limits)
+
+    idle = course(estimator, forecaster, plant, scenario, _MEMBERS)[1].outcome
+    if max(idle.hours_over.values()) < 0.25:
+        return "No action is needed to stay within the limits."
+    tried = {
+        n: course(estimator, forecaster, p, scenario, _MEMBERS)[1].outcome for n, p in action_plants(plant).items()
+    }
+    name = min(tried, key=lambda name: harm(tried[name]))
+    best = tried[name]
+    if harm(best) > (1 - _WORTH) * harm(idle):
+        return "None of the allowed actions would help much."
+    tag = max(
+        plant.limits, key=lambda each: (idle.excess_load[each.tag] - best.excess_load[each.tag]) / max(each.limit, 1e-9)
+    ).tag
+    more = best.air - idle.air if idle.air else 100 * (best.aeration / max(idle.aeration, 1e-9) - 1)
+    cost = f"{number(abs(more))} {'m3' if idle.air else '%'} {'more' if more >= 0 else 'less'} air"
+    untreated = idle.treated - best.treated
+    return (
+        f"Best action: {plant.file.actions[name].label}. Over 24 hours it saves "
+        f"{idle.hours_over[tag] - best.hours_over[tag]:.1f} h over the limit and "
+        f"{number(idle.excess_load[tag] - best.excess_load[tag])} kg of excess load ({plant.label_of(tag)}), with {cost}"
+    ) + (f"; {number(untreated)} m3 must be held elsewhere." if untreated > 0.02 * idle.treated else ".")

@@ -1,0 +1,89 @@
+"""What drives the model: series such as the inflow, and factors that the filter lets drift."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from models.arrays import Floats
+from models.network import INFLOW
+from twin.plant.plant import Plant
+from twin.plant.routing import INFLUENT
+from twin.plant.timers import apply_timers
+
+DILUTION = "dilution"
+
+
+class Factor(NamedTuple):
+    """The standard deviations of a factor's logarithm: of its slow part, and of a fast one that lasts `hours`."""
+
+    slow: float
+    fast: float
+    hours: float
+
+
+UNMEASURED = Factor(0.35, 0.15, 5.0)
+_MEASURED = Factor(0.08, 0.02, 2.0)
+_ACTIVITY = Factor(0.35, 0.05, 5.0)
+_BY_ENDING = {"transfer": Factor(0.4, 0.03, 3.0), "settling": Factor(0.12, 0.0, 3.0), "fines": Factor(0.5, 0.05, 6.0)}
+
+
+class Forcing:
+    """`series` are the inflow, the influent's measures that vary, and every setting that a sensor reads.
+
+    `tags[series]` lists the sensors of each, and `usual` its value in the plant file. The first `patterned` of them
+    follow daily patterns; the rest, temperature and set-points, hold their last value.
+    """
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        probes = [probe for probe in plant.probes.values() if probe.role in ("influent", "setting")]
+        self.measures = plant.influent.varying(probe.drives for probe in probes if probe.role == "influent")
+        read = [probe.drives for probe in probes if probe.role == "setting" and probe.drives != INFLOW]
+        inferred = [f"{name}.setpoint" for name, table in plant.file.controllers.items() if table.infer_setpoint]
+        self.settings = sorted(dict.fromkeys(read + inferred), key=lambda name: not name.endswith((".air", ".flow")))
+        self.series = [INFLOW, *self.measures, *self.settings]
+        self.strengths = slice(1, 1 + len(self.measures))
+        self.patterned = self.strengths.stop + sum(name.endswith((".air", ".flow")) for name in self.settings)
+        self.tags = {name: [p.tag for p in probes if p.drives == name and not p.table.lab] for name in self.series}
+        usual = {**plant.layout.settings, **plant.influent.usual}
+        self.usual = np.array([usual[name] for name in self.series])
+        driven = {each.drives for each in plant.layout.controllers}
+        self.controlled = np.array([name in driven for name in self.series])
+        self.factors = {name: _MEASURED if self.tags[name] else UNMEASURED for name in self.measures}
+        self.factors |= {INFLOW: Factor(0.0, 0.0, 3.0), DILUTION: Factor(0.15, 0.0, 3.0)}
+        self._scaled = dict.fromkeys(plant.kinetics.declared.activities, _ACTIVITY)
+        self._scaled |= {
+            n: _BY_ENDING[end] for n in plant.layout.settings if (end := n.rpartition(".")[2]) in _BY_ENDING
+        }
+        self.factors |= self._scaled
+        self.factor_row = {name: row for row, name in enumerate(self.factors)}
+        self._template = plant.inputs()
+
+    def inputs(self, days: Floats, values: Floats, factors: Floats, wet: Floats) -> Floats:
+        """The network's inputs at local `days`. NaN among the `values` hands a setting to its controller.
+
+        `values` is (times, series, members) and `factors` (times, factors, members), as logarithms. `wet` is the
+        inflow's excess over dry weather, which dilutes the influent. Any of the three may have just one member.
+        """
+        plant, rows = self.plant, self.plant.network.input_row
+        members = max(values.shape[2], factors.shape[2])
+        inputs = np.tile(self._template, (len(days), 1, members))
+        scale = np.exp(factors)
+        strengths = self.strengths_of(values, factors, wet)
+        feed = plant.influent.components({name: strengths[:, at] for at, name in enumerate(self.measures)})
+        inputs[:, plant.network.feed_rows(INFLUENT)] = feed.swapaxes(0, 1)
+        inputs[:, rows[INFLOW]] = plant.admitted(values[:, 0] * scale[:, self.factor_row[INFLOW]])
+        for at, name in enumerate(self.settings, self.strengths.stop):
+            inputs[:, rows[name]] = values[:, at]
+            if pump := plant.file.flows.get(name.removesuffix(".flow")):
+                air = plant.file.blowers[pump.blower].air if pump.blower else 0.0
+                inputs[:, rows[name]] -= pump.ratio * inputs[:, rows[INFLOW]] + pump.per_air * air
+        inputs[:, [rows[name] for name in self._scaled]] *= scale[:, len(self.factors) - len(self._scaled) :]
+        apply_timers(plant, days, inputs, self.settings)
+        return inputs
+
+    def strengths_of(self, values: Floats, factors: Floats, wet: Floats) -> Floats:
+        """The influent's measures as each member has them."""
+        guessed = np.array([not self.tags[name] for name in self.measures])[:, None]
+        doubt = (factors[:, self.factor_row[DILUTION]] * np.log1p(wet))[:, None] * guessed
+        return np.asarray(values[:, self.strengths] * np.exp(factors[:, : len(self.measures)] - doubt))

@@ -1,0 +1,47 @@
+"""Lab results, which come days after their sample, set against what the twin believed at the time."""
+
+import math
+
+import numpy as np
+
+from models.arrays import Floats
+from twin.core.memory import Views, by_name
+from twin.plant.plant import Plant
+from twin.times import DAY, QUARTER
+
+KEPT = 21 * DAY
+_SLOTS = KEPT // QUARTER
+_LAB_ERROR = 0.06  # of the result, with that of sampling
+
+
+class LabBook:
+    """The estimate for each lab tag, and the inflow, every quarter of an hour."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.probes = [probe for probe in plant.probes.values() if probe.table.lab]
+        self.row = {probe.tag: row for row, probe in enumerate(self.probes)}
+        self._believed = np.full((len(self.probes) + bool(self.probes), _SLOTS), np.nan, np.float32)
+
+    def note(self, time: int, estimates: Floats, inflow: float) -> None:
+        if self.probes and time % QUARTER == 0:
+            self._believed[:, time // QUARTER % _SLOTS] = [*estimates, inflow]
+
+    def surprise(self, now: int, sampled: int, tag: str, result: float) -> tuple[float, float] | None:
+        """How far a result lies from the belief, and its noise. A composite is weighted by flow, over the day before."""
+        probe = self.probes[self.row[tag]]
+        last = min(round(sampled / QUARTER), now // QUARTER)
+        slots = np.arange(last - (95 if probe.table.lab == "composite" else 0), last + 1) % _SLOTS
+        believed, flow = self._believed[[self.row[tag], -1]][:, slots].astype(np.float64)
+        known = np.isfinite(believed)
+        low, high = probe.range
+        if now - sampled > KEPT - 2 * DAY or known.mean() < 0.5 or not low <= result <= min(high, 1e7):
+            return None
+        noise = probe.noise[0] if probe.table.noise else math.hypot(probe.noise[0], _LAB_ERROR * result)
+        return result - float(np.average(believed[known], weights=flow[known] + 1e-9)), noise
+
+    def revise(self, shifts: Floats) -> None:
+        """Moves past beliefs with the present one, so that a later result does not make the same correction again."""
+        self._believed[:-1] += shifts[:, None].astype(np.float32)
+
+    def views(self) -> Views:
+        return by_name("labs", [*self.row, ""][: len(self._believed)], self._believed)

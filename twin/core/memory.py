@@ -1,0 +1,74 @@
+"""A twin's memory as bytes.
+
+Each part of the twin offers its state as named views of its own arrays, and as plain notes. Names say what a number
+means, not where it lies, so a twin made from an edited plant file takes back whatever still has a place.
+"""
+
+import json
+import struct
+import zlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from twin.errors import InputError
+
+VERSION = 1
+_HEAD = struct.Struct("<8sII")  # the mark, the version, and the length of the index
+_MARK = b"aerotwin"
+
+Views = dict[str, np.ndarray]
+
+
+class CheckpointError(InputError):
+    """These bytes are not a checkpoint that can be read."""
+
+
+class NewerCheckpointError(CheckpointError):
+    """A later release wrote this checkpoint, so it must be left alone."""
+
+
+def by_name(part: str, names: Iterable[str], array: np.ndarray, axis: int = 0) -> Views:
+    """A view for each name, along one axis."""
+    moved = np.moveaxis(array, axis, 0)
+    return {f"{part}:{name}": moved[at, ...] for at, name in enumerate(names)}
+
+
+def pack(views: Mapping[str, np.ndarray], notes: Mapping[str, Any]) -> bytes:
+    arrays = [[name, view.dtype.str, view.shape] for name, view in views.items()]
+    index = json.dumps({"arrays": arrays, "notes": notes}).encode()
+    body = b"".join([index, *(view.tobytes() for view in views.values())])
+    return _HEAD.pack(_MARK, VERSION, len(index)) + zlib.compress(body, 1)
+
+
+def unpack(data: bytes) -> tuple[Views, dict[str, Any]]:
+    """Raises CheckpointError. Nothing in the bytes is ever run."""
+    try:
+        mark, version, length = _HEAD.unpack_from(data)
+        if mark != _MARK:
+            raise ValueError
+        if version > VERSION:
+            raise NewerCheckpointError(f"the checkpoint has version {version}, and this aerotwin reads up to {VERSION}")
+        body = zlib.decompress(data[_HEAD.size :])
+        index, arrays = json.loads(body[:length]), {}
+        for name, kind, shape in index["arrays"]:
+            arrays[name] = np.frombuffer(body, np.dtype(kind), int(np.prod(shape)), length).reshape(shape)
+            length += arrays[name].nbytes
+        return arrays, dict(index["notes"])
+    except (struct.error, zlib.error, ValueError, LookupError, TypeError):
+        raise CheckpointError("the checkpoint is damaged") from None
+
+
+def refill(views: Mapping[str, np.ndarray], saved: Mapping[str, np.ndarray]) -> list[str]:
+    """Copies back what fits, and gives the names of what does not. Members are repeated or cut to a new number."""
+    for name, view in views.items():
+        if name in saved and saved[name].shape == view.shape:
+            view[...] = saved[name]
+        elif name in saved and name.startswith("members"):
+            view[...] = np.resize(saved[name], view.shape)
+    return [
+        n
+        for n, view in views.items()
+        if n not in saved or (saved[n].shape != view.shape and not n.startswith("members"))
+    ]

@@ -1,0 +1,74 @@
+"""Soft sensors: what no probe reads, from the ensemble."""
+
+import numpy as np
+
+from models.arrays import Floats
+from twin.core.ensemble import Ensemble
+from twin.plant.plant import Plant
+from twin.plant.probes import label_of_signal
+from twin.plant.routing import EFFLUENT, WASTE
+
+_KINDS = {
+    "load": ("load", "kg/d"),
+    "oxygen_uptake": ("Oxygen uptake", "g/(m3 h)"),
+    "transfer": ("Oxygen transfer", "% of stated"),
+    "sludge_age": ("Sludge age", "d"),
+    "blanket": ("Sludge blanket", "m"),
+    "blanket_load": ("Load on the blanket", "% of allowed"),
+}
+
+
+def describe(plant: Plant, name: str) -> tuple[str, str]:
+    """A soft sensor's label and unit."""
+    place, _, kind = name.rpartition(".")
+    if kind.endswith("_activity"):
+        return kind.replace("_", " ").capitalize(), "% of stated"
+    if kind.endswith("_load") and kind not in _KINDS:
+        return f"{label_of_signal(plant.kinetics, kind.removesuffix('_load'))} load", "kg/d"
+    label, unit = _KINDS[kind]
+    return f"{label}, {place}" if place else label, unit
+
+
+def readouts_needed(plant: Plant) -> list[str]:
+    sinks = [sink for sink in (EFFLUENT, WASTE) if any(stream.target == sink for stream in plant.streams)]
+    names = [
+        f"{sink}.{signal}"
+        for sink in sinks
+        for signal in ("flow", "tss")
+        if signal in ("flow", *plant.kinetics.signals)
+    ]
+    names += [f"{name}.blanket" for name, unit in plant.file.clarifiers.items() if unit.model == "layered"]
+    return names + [f"{name}{part}" for name in plant.file.airlifts for part in ("_circulation.flow", "_blanket.flow")]
+
+
+def soft_sensors(ensemble: Ensemble, read: dict[str, Floats], strengths: Floats, inputs: Floats) -> dict[str, Floats]:
+    """Each member's value. `read` holds `readouts_needed`, and `inputs` one time's inputs."""
+    forcing, plant = ensemble.forcing, ensemble.forcing.plant
+    network, kinetics = plant.network, plant.kinetics
+    inflow = inputs[network.input_row["inflow"]]
+    soft = {f"influent.{name}_load": strengths[at] * inflow / 1000 for at, name in enumerate(forcing.measures)}
+    percent = 100 * np.exp(ensemble.factors)
+    soft |= {
+        name: percent[row] for name, row in forcing.factor_row.items() if name.endswith(("_activity", ".transfer"))
+    }
+    soft |= {name: values for name, values in read.items() if name.endswith(".blanket")}
+    tanks = network.layout.tanks
+    held = ensemble.state[: len(tanks) * len(kinetics.components)].reshape(len(tanks), len(kinetics.components), -1)
+    solids = kinetics.solids @ held
+    if kinetics.solids.any() and f"{WASTE}.tss" in read:
+        leaving = sum(read[f"{sink}.flow"] * read[f"{sink}.tss"] for sink in (EFFLUENT, WASTE))
+        soft["sludge_age"] = np.array([tank.volume for tank in tanks]) @ solids / (leaving + 1e-9)
+    if kinetics.oxygen is not None:
+        uptake = -network.production(ensemble.state, inputs)[:, kinetics.oxygen] / 24
+        for name in plant.file.tanks:
+            parts = [at for at, tank in enumerate(tanks) if name in (tank.name, tank.name.rpartition("/")[0])]
+            if tanks[parts[0]].air:
+                soft[f"{name}.oxygen_uptake"] = uptake[parts].sum(axis=0) / len(parts)
+    for name, unit in plant.file.airlifts.items():
+        from models.airlift.blanket import allowed_load
+
+        sludge = solids[[tank.name for tank in tanks].index(name)]
+        allowed = allowed_load(unit.effluent_solids, sludge, read[f"{name}_circulation.flow"] / 24 / unit.gap_area)
+        load = (read[f"{name}_blanket.flow"] - inflow) / 24 / unit.clarifier_area
+        soft[f"{name}.blanket_load"] = 100 * load / np.maximum(allowed, 1e-9)
+    return soft

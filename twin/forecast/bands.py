@@ -1,0 +1,67 @@
+"""Bands calibrated on the twin's own errors, and its running score."""
+
+import numpy as np
+
+from models.arrays import Floats
+from models.estimation.leads import LEADS, issued_for
+from twin.core.memory import Views, by_name
+from twin.core.records import Score
+from twin.forecast.correction import AT_LEADS, BETWEEN
+
+SCORED_LEADS = (1, 2, 4, 8, 12, 24)
+_OUTSIDE = 0.05  # on each side
+_PACE = 0.06
+_SCORED_HOURS = 14 * 24
+
+
+class Bands:
+    """Each side of a band joins the ensemble's spread to the recent error, times a stretch.
+
+    The stretch grows with each outcome beyond that side and shrinks a little with each one inside, which settles
+    where one in twenty is beyond (adaptive conformal inference, after Gibbs and Candès 2021).
+    """
+
+    def __init__(self, tags: list[str]) -> None:
+        self._tags = tags
+        shape = len(LEADS), len(tags)
+        self._issued = np.full((24, *shape, 4), np.nan)  # the band, and the reading at the time
+        self._stretch = np.zeros((2, *shape))
+        self._scores = np.zeros((4, *shape))  # the error, persistence's, yesterday's, and the share inside
+        self._count = np.zeros(shape)
+
+    def learn(self, hour: int, readings: Floats, yesterday: Floats) -> None:
+        low, middle, high, then = np.moveaxis(self._issued[issued_for(hour)], -1, 0)
+        self._issued[issued_for(hour)] = np.nan
+        known = np.isfinite(readings - middle)
+        beyond = np.array([readings < low, readings > high])
+        self._count += known
+        self._stretch += known * _PACE * (1 + 48 / (self._count + 24)) * (beyond - _OUTSIDE)
+        np.clip(self._stretch, -1.5, 2.5, out=self._stretch)
+        errors = np.abs(readings - np.array([middle, then, np.broadcast_to(yesterday, then.shape)]))
+        latest = np.vstack([np.where(np.isfinite(errors), errors, errors[1]), ~beyond.any(axis=0)[None]])
+        self._scores += np.nan_to_num(known * (latest - self._scores)) / np.clip(self._count, 1, _SCORED_HOURS)
+
+    def widths(self, spreads: Floats) -> Floats:
+        """From the ensemble's (below and above, quarters, tags) to the calibrated ones."""
+        error = BETWEEN @ self._scores[0] * np.minimum(0.6 + np.arange(len(BETWEEN)) / 10, 1)[:, None]
+        return np.asarray(np.hypot(spreads, 1.2 * error) * np.exp(BETWEEN @ self._stretch))
+
+    def remember(self, hour: int, band: Floats, readings: Floats) -> None:
+        self._issued[hour % 24, ..., :3] = np.moveaxis(band[:, AT_LEADS], 0, -1)
+        self._issued[hour % 24, ..., 3] = readings
+
+    def scores(self, scales: Floats) -> tuple[Score, ...]:
+        """In units that are `scales` of the engine's."""
+        errors = (self._scores[:3] / scales).T.tolist()
+        return tuple(
+            Score(tag, int(lead), *errors[at][row], float(self._scores[3, row, at]), int(self._count[row, at]))
+            for at, tag in enumerate(self._tags)
+            for row, lead in enumerate(LEADS)
+            if lead in SCORED_LEADS and self._count[row, at]
+        )
+
+    def views(self) -> Views:
+        views = by_name("bands.issued", self._tags, self._issued, 2)
+        for part, array in (("stretch", self._stretch), ("scores", self._scores), ("count", self._count)):
+            views |= by_name(f"bands.{part}", self._tags, array, -1)
+        return views

@@ -1,0 +1,149 @@
+"""A forecast: the process model's, corrected, with calibrated bands and the chance of passing each limit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from models.arrays import Floats
+from models.estimation.kalman import quantiles
+from twin.core.estimator import Estimator
+from twin.core.memory import Views, by_name
+from twin.core.records import Forecast, Score
+from twin.forecast.bands import Bands
+from twin.forecast.correction import Correction
+from twin.forecast.process import QUARTERS, Future, Scenario, run_ahead
+from twin.forecast.risk import Permit
+from twin.plant.plant import Plant
+from twin.plant.readouts import Readouts
+from twin.plant.routing import EFFLUENT
+from twin.times import HOUR, QUARTER
+
+_UNCHECKED = 1.25  # Stretches the band of a figure that no sensor checks, for what the model leaves out.
+_BLIND = 1.3  # Stretches the band of a sensor that is missing, whose calibration was learned with it.
+
+
+class Carry(NamedTuple):
+    """A figure takes `share` of a sensor's correction, `hours` later. `same` if the two are of one signal."""
+
+    figure: int
+    sensor: int
+    share: float
+    hours: float
+    same: bool
+
+
+class Forecaster:
+    def __init__(self, estimator: Estimator) -> None:
+        self._estimator, self._plant = estimator, estimator.plant
+        plant, names = estimator.plant, estimator.names
+        self.readouts = Readouts(plant, names)
+        self._tags = [name for name in names if name in estimator.checks]
+        self._rows = [names.index(tag) for tag in self._tags]
+        self._correction, self._bands, self._permit = Correction(self._tags), Bands(self._tags), Permit(plant)
+        probes = [plant.probes.get(name) for name in names]
+        self._scale, self._offset = np.array([probe.scale if probe else (1.0, 0.0) for probe in probes]).T
+        self._low, self._high = np.array([probe.range if probe else (0.0, np.inf) for probe in probes]).T
+        self._carries = _carries(plant, names, self._tags)
+        self._shift, self._shifted_at = np.zeros((QUARTERS + 1, len(names))), np.zeros(1, np.int64)
+
+    def outward(self, values: Floats) -> Floats:
+        """From the engine's units to each name's own. Names are on the last axis."""
+        return np.asarray((values - self._offset) / self._scale)
+
+    def observe(self, trusted: dict[str, float], estimates: Floats) -> tuple[Score, ...]:
+        """On every quarter hour, with the medians in their own units. On the hour it learns, and gives its score."""
+        time = self._estimator.time
+        readings = np.array([trusted.get(tag, np.nan) for tag in self._tags])
+        self._correction.record(time, readings)
+        self._permit.record(time, estimates[[self.readouts.row[tag] for tag in self._permit.tags]])
+        if time % HOUR:
+            return ()
+        self._correction.learn(time)
+        self._bands.learn(time // HOUR, readings, self._correction.past(time, 24 * HOUR // QUARTER))
+        return self._bands.scores(self._scale[self._rows])
+
+    def issue(self, scenario: Scenario) -> Forecast:
+        estimator, rows = self._estimator, self._rows
+        time, missing = estimator.time, estimator.missing()
+        times, read = run_ahead(estimator, self.readouts, scenario)
+        process = quantiles(read)
+        bounded = np.clip(process, self._low, self._high)
+        spreads = np.abs(np.diff(bounded, axis=0))
+        shift, widths = np.zeros_like(process[1]), _UNCHECKED * spreads
+        shift[:, rows] = np.maximum(self._correction.of(time, bounded[1][:, rows]), -0.9 * bounded[1][:, rows])
+        blind = np.array([_BLIND if tag in missing else 1.0 for tag in self._tags])
+        widths[..., rows] = self._bands.widths(spreads[..., rows]) * blind
+        self._carry(bounded[1], spreads, shift, widths)
+        self._shift[:], self._shifted_at[0] = shift, time
+        middle = np.clip(bounded[1] + shift, self._low, self._high)
+        band = np.clip([middle - widths[0], middle, middle + widths[1]], self._low, self._high)
+        if time % HOUR == 0:
+            self._bands.remember(time // HOUR, band[..., rows], self._correction.past(time, 0))
+        members = {}
+        for tag in self._permit.tags:
+            at = self.readouts.row[tag]
+            apart = read[1:, at] - process[1, 1:, at, None]
+            stretch = (widths[:, 1:, at] / np.maximum(spreads[:, 1:, at], 1e-9))[..., None]
+            moved = middle[1:, at, None] + apart * np.where(apart < 0, stretch[0], stretch[1])
+            members[tag] = (moved - self._offset[at]) / self._scale[at]
+        bands, plain = (
+            dict(zip(estimator.names, np.moveaxis(self.outward(each[:, 1:]), -1, 0), strict=True))
+            for each in (band, bounded)
+        )
+        return Forecast(time, times[1:], bands, plain, self._permit.risks(times[1:], members), missing)
+
+    def corrected(self, readouts: Readouts, future: Future) -> Floats:
+        """Another run's members, with the latest forecast's correction, in each name's own unit."""
+        read = future.read.copy()
+        quarters = np.clip(future.times // QUARTER - self._shifted_at[0] // QUARTER, 0, QUARTERS)
+        for name in readouts.row.keys() & self.readouts.row.keys():
+            at, row = self.readouts.row[name], readouts.row[name]
+            shifted = np.maximum(read[:, row] + self._shift[quarters, at, None], 0.1 * read[:, row])
+            read[:, row] = (shifted - self._offset[at]) / self._scale[at]
+        return read
+
+    def views(self) -> Views:
+        views = by_name("shift", self.readouts.names, self._shift, 1) | {"shifted_at": self._shifted_at}
+        return views | self._correction.views() | self._bands.views() | self._permit.views()
+
+    def _carry(self, middle: Floats, spreads: Floats, shift: Floats, widths: Floats) -> None:
+        quarters = np.arange(len(middle))
+        for figure, sensor, share, hours, same in self._carries:
+            behind = quarters[:, None] - quarters
+            passing = np.exp(-np.abs(behind) / (4 * hours + 1e-9)) * (behind >= 0) * -np.expm1(-1 / (4 * hours + 1e-9))
+            # Where the signal falls on its way to the outlet, so does its error.
+            left = np.minimum(middle[:, figure].mean() / max(middle[:, sensor].mean(), 1e-9), 1.0)
+            shift[:, figure] += share * left * (passing @ shift[:, sensor])
+            if same:
+                stretch = widths[..., sensor].sum() / max(spreads[..., sensor].sum(), 1e-9)
+                widths[..., figure] = spreads[..., figure] * np.clip(stretch, 1.0, 5.0)
+
+
+def _carries(plant: Plant, names: list[str], tags: list[str]) -> list[Carry]:
+    """Of each signal, the last sensor on the way out corrects the figures that include that signal."""
+    order = {place: rank for rank, place in enumerate([*plant.file.tanks, *plant.file.clarifiers, EFFLUENT])}
+    signals = plant.kinetics.signals
+    probes = [
+        p for tag in tags if (p := plant.probes[tag]).role == "process" and p.place in order and p.signal in signals
+    ]
+    last = {probe.signal: probe for probe in sorted(probes, key=lambda probe: order[probe.place])}
+    held = sum(
+        unit.area * unit.depth * unit.feed_layer / unit.layers
+        for unit in plant.file.clarifiers.values()
+        if unit.area and unit.model == "layered"
+    )
+    carries = []
+    for figure in plant.figures:
+        signal = figure.rpartition(".")[2]
+        for read, probe in last.items():
+            weights, in_tank = signals[read], probe.place in plant.file.tanks
+            if read == signal and not (in_tank and weights[plant.kinetics.settles].any()):
+                share = 1.0
+            elif signal not in last and np.count_nonzero(weights) == 1 and not weights[plant.kinetics.settles].any():
+                share = float(signals[signal] @ weights / (weights @ weights))
+            else:
+                continue
+            hours = in_tank * 24 * held / plant.file.influent.flow
+            if share:
+                carries.append(Carry(names.index(figure), names.index(probe.tag), share, hours, read == signal))
+    return carries

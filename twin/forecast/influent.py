@@ -1,0 +1,192 @@
+"""What will come in, learned online. Each series is its weekly pattern times one plus a departure.
+
+A departure has an ordinary part, and an excess beyond that: a storm or a shock. A regression for each lead learns how
+both fade, and how rain adds to them. The inflow's excess dilutes the influent.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from models.arrays import Floats
+from models.estimation.leads import LEADS, LeadRegression, between_leads
+from models.estimation.paths import paired_normals, wandering
+from models.estimation.weekly import WeeklyPattern, basis
+from twin.core.forcing import Forcing
+from twin.core.memory import Views, by_name
+from twin.forecast import rain
+from twin.times import DAY, HOUR, local_days
+
+_ORDINARY = 3.0  # standard deviations
+_FIRST_SCATTER = 0.2
+_DILUTION = 0.85  # the power of the flow by which storm water first is taken to dilute
+_NEW_NORMAL_HOURS = 48.0  # an excess that lasts so long is learned as the new level
+_HOURS = np.array([0, *LEADS])
+
+
+class Outlook(NamedTuple):
+    """`values` is (times, series, members), and `wet` (times, members)."""
+
+    values: Floats
+    wet: Floats
+
+
+class InfluentForecaster:
+    """After `observe`: `values` holds each series, read or filled in, and `usual` its pattern.
+
+    `departure` is relative to the pattern after dilution, `scatter` its ordinary standard deviation, and `wet` the
+    inflow's excess. A series that no sensor reads has no departure here: the filter carries that.
+    """
+
+    def __init__(self, forcing: Forcing) -> None:
+        self.forcing = forcing
+        self._count = count = forcing.patterned
+        self._level = np.where(forcing.usual[:count] > 0, forcing.usual[:count], 1.0)
+        self._diluted = np.zeros(count)
+        self._diluted[forcing.strengths] = 1
+        self._read = np.array([bool(forcing.tags[name]) for name in forcing.series[:count]])
+        self._pattern = WeeklyPattern(np.where(np.arange(count) == 0, 0.2, 0.0))
+        self._fading = LeadRegression(count, 4 + rain.FEATURES)
+        self._rain = rain.Rain(forcing.plant)
+        self.values = forcing.usual.copy()
+        self.usual = self._level.copy()
+        self.departure = np.zeros(count)
+        self.scatter = np.full(count, _FIRST_SCATTER)
+        self.days_seen = np.zeros(count)
+        self.wet = np.zeros(1)
+        self._smoothed = np.zeros((3, count))  # the departure, over about ten minutes, three hours and a day
+        self._excess_hours = np.zeros(count)
+        self._dilution = np.tile([[_DILUTION * 0.01], [0.01]], count)  # a sum of products, and of squares
+        self._terms = basis(np.zeros(1))
+        self._refit_fading()
+
+    def observe(self, time: int, step: int, read: Floats, rainfall: Mapping[str, float]) -> None:
+        """`read` holds each series' reading in this step, or NaN."""
+        hours, count = step / HOUR, self._count
+        self._terms = basis(np.array(local_days([time], self.forcing.plant.zone)))
+        self._rain.observe(time, hours, rainfall)
+        known = np.isfinite(read[:count])
+        self.usual[:] = self._pattern.at(self._terms)[0] * self._level
+        self.departure[:] = np.where(known, read[:count] / self.usual - 1, self._smoothed[0] * np.exp(-hours / 6))
+        self.wet += (self._wet_of(self.departure[0]) - self.wet) * -np.expm1(-hours / 0.2)
+        thinned = self.thinning(self.wet)[:, 0]
+        self.departure[:] = np.where(known, (1 + self.departure) / thinned - 1, self.departure)
+        self.values[:count] = np.maximum(self.usual * thinned * (1 + self.departure), 0.0)
+        self.values[count:] = np.where(np.isfinite(read[count:]), read[count:], self.values[count:])
+        ordinary = np.clip(self.departure, -_ORDINARY * self.scatter, _ORDINARY * self.scatter)
+        quick = np.where(known & (ordinary == self.departure), -np.expm1(-hours / 0.1), 1.0)
+        self._smoothed[0] += (self.departure - self._smoothed[0]) * quick
+        self._smoothed[1:] += (ordinary - self._smoothed[1:]) * -np.expm1(-hours / np.array([[3.0], [24.0]]))
+
+    def learn(self, time: int, step: int, read: Floats, inferred: Floats) -> None:
+        """`inferred` is the filter's own departure of each of the influent's measures, for those with no sensor."""
+        days, count = step / DAY, self._count
+        known = np.isfinite(read[:count]) | (~self._read & (self._diluted > 0))
+        departure = self.departure.copy()
+        departure[self.forcing.strengths] += inferred * ~self._read[self.forcing.strengths]
+        ordinary = np.clip(departure, -_ORDINARY * self.scatter, _ORDINARY * self.scatter)
+        beyond = ordinary != departure
+        self._excess_hours[:] = np.clip(
+            self._excess_hours + 24 * days * np.where(beyond, 1, -2), 0, 2 * _NEW_NORMAL_HOURS
+        )
+        lasting = (self._excess_hours > _NEW_NORMAL_HOURS) | (self.days_seen < 0.05)
+        weight = known * days * np.where(lasting | ~beyond, 1.0, 0.1) / (1 + 10 * self.wet * self._diluted)
+        taught = self.usual / self._level * (1 + np.where(lasting, departure, ordinary))
+        self._pattern.learn(self._terms[0], taught, weight)
+        self.days_seen += known * days
+        pace = known * days / np.minimum(self.days_seen + 0.5, 5.0)
+        self.scatter += pace * (np.maximum(1.25 * np.abs(ordinary), 0.01) - self.scatter)
+        if self.wet[0] > 0.3:
+            flood = np.log1p(self.wet)
+            thinning = self._power() * flood - np.log(np.maximum(1 + self.departure, 0.05))
+            self._dilution += (
+                np.isfinite(read[:count]) * days * flood * np.array([thinning, np.broadcast_to(flood, count)])
+            )
+        on_the_hour = time % HOUR == 0
+        if on_the_hour or self.days_seen[known].min(initial=1) < 0.1:
+            self._pattern.refit(on_the_hour / 24)
+        if on_the_hour:
+            self._fading.learn(time // HOUR, np.where(np.isfinite(read[:count]), self.departure, np.nan))
+            self._refit_fading()
+            self._fading.remember(time // HOUR, self._features(time))
+
+    def forget_departure(self, at: int) -> None:
+        """For a series whose sensor has turned out to be wrong."""
+        self._smoothed[0, at] = self.departure[at] = self._smoothed[1, at]
+
+    def outlook(
+        self, time: int, days: Floats, members: int, random: np.random.Generator, lasts: float | None = None
+    ) -> Outlook:
+        """Sampled futures at local `days`. With `lasts`, any excess holds for so many hours and then ends."""
+        count, hours = self._count, np.maximum.accumulate((days - days[0]) * 24)
+        parts = self._features(time) * self._fading.weights
+        now = np.array([self._smoothed[0] - self._excess(), self._excess()])
+        mixing = np.column_stack([np.interp(hours, _HOURS, unit) for unit in np.eye(len(_HOURS))])
+        departure = np.repeat((mixing @ np.vstack([now[0], parts.sum(axis=-1) - parts[..., 1]]))[..., None], members, 2)
+        # Nobody knows how long a storm or shock will last, so each member lives through it at its own pace.
+        pace = np.exp(0.6 * paired_normals(random, members))
+        for at in np.flatnonzero(now[1]):
+            fading = np.interp(hours[:, None] * pace, _HOURS, [now[1, at], *parts[:, at, 1]])
+            departure[:, at] += fading if lasts is None else now[1, at] * (hours < lasts)[:, None]
+        young = 1 / (1 + self._fading.count / 24)
+        doubt = between_leads(hours) @ (young * self.scatter + (1 - young) * 1.25 * self._fading.miss)
+        doubt = np.minimum(doubt, 2 * self.scatter) / np.sqrt(-np.expm1(-2 * np.maximum(hours, 1) / 4))[:, None]
+        departure += (doubt * self._read)[..., None] * wandering(random, hours, np.full(count, 4.0), members)
+        wet = self._wet_of(departure[:, 0])
+        wet[0] = self.wet
+        pattern = (self._pattern.at(basis(days)) * self._level)[..., None]
+        values = np.empty((len(days), len(self.values), members))
+        values[:, :count] = pattern * np.maximum(1 + departure, 0.0) * self.thinning(wet[:, None])
+        values[:, count:] = self.values[count:, None]
+        return Outlook(values, wet)
+
+    def views(self) -> Views:
+        names = self.forcing.series[: self._count]
+        parts = {
+            "level": self._level, "usual": self.usual, "departure": self.departure, "scatter": self.scatter,
+            "days_seen": self.days_seen, "excess_hours": self._excess_hours, "smoothed": self._smoothed.T,
+            "dilution": self._dilution.T, "gram": self._pattern.gram, "moments": self._pattern.moments,
+            "weights": self._pattern.weights,
+        }  # fmt: skip
+        views = (
+            self._rain.views()
+            | {"influent.wet": self.wet}
+            | by_name("influent.value", self.forcing.series, self.values)
+        )
+        for part, array in parts.items():
+            views |= by_name(f"influent.{part}", names, array)
+        for at, name in enumerate(names):
+            views |= {f"influent.fading.{part}:{name}": view for part, view in self._fading.of_series(at).items()}
+        return views
+
+    def _power(self) -> Floats:
+        return np.asarray(np.clip(self._dilution[0] / self._dilution[1], 0, 1.2) * self._diluted)
+
+    def thinning(self, wet: Floats) -> Floats:
+        """What an excess of inflow multiplies each patterned series by."""
+        return np.asarray(np.exp(-self._power()[:, None] * np.log1p(wet)))
+
+    def _wet_of(self, departure: Floats) -> Floats:
+        start = min(max(1.5 * self.scatter[0], 0.1), 0.4)
+        return np.asarray(np.maximum(departure, 0) * np.clip(departure / start - 1, 0, 1))
+
+    def _excess(self) -> Floats:
+        now = self._smoothed[0]
+        return np.asarray(now * np.clip(np.abs(now) / (_ORDINARY * self.scatter) - 1, 0, 1))
+
+    def _features(self, time: int) -> Floats:
+        features = np.zeros(self._fading.weights.shape)
+        features[..., :4] = np.column_stack([self._smoothed[0] - self._excess(), self._excess(), *self._smoothed[1:]])
+        features[:, 0, 4:] = self._rain.features(time)
+        return features
+
+    def _refit_fading(self) -> None:
+        prior, firmness = np.zeros(self._fading.weights.shape), np.full(self._fading.weights.shape[1:], 0.3)
+        leads = LEADS[:, None]
+        prior[..., 0] = 0.8 * np.exp(-leads / 3)
+        prior[..., 1] = np.exp(-((leads / 5) ** 1.5))
+        prior[..., 3] = 0.5 * -np.expm1(-leads / 3)
+        firmness[:, :4] = 15 * self.scatter[:, None] ** 2
+        firmness[:, 1] = 30
+        self._fading.refit(prior, firmness)

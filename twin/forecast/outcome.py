@@ -1,0 +1,62 @@
+"""What a run of the plant comes to: hours over each limit, loads, the blanket's peak and the air used."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Floats, Ints
+from twin.plant.plant import Plant
+from twin.plant.readouts import Readouts
+from twin.times import HOUR
+
+_FLOW = "effluent.flow"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Means over the members. Loads are in kg, the blanket in m, and air in m3.
+
+    A daily limit is judged here as if it were an instant one. `aeration` is the KLa times the volume, summed over
+    time, which measures the effort where there is no blower to count.
+    """
+
+    hours_over: dict[str, float]
+    excess_load: dict[str, float]
+    load: dict[str, float]
+    blanket_peak: float | None
+    air: float
+    aeration: float
+    treated: float
+
+
+def outcome_readouts(plant: Plant, more: list[str]) -> Readouts:
+    air = [tank.air for tank in plant.layout.tanks if tank.air]
+    blankets = [f"{name}.blanket" for name, unit in plant.file.clarifiers.items() if unit.model == "layered"]
+    names = [*more, *plant.figures, *(limit.tag for limit in plant.limits), _FLOW, *air, *blankets]
+    return Readouts(plant, list(dict.fromkeys(names)))
+
+
+def outcome_of(readouts: Readouts, times: Ints, read: Floats) -> Outcome:
+    """`read` (times, names, members) is in each name's own unit."""
+    plant, hours = readouts.plant, np.diff(times)[:, None] / HOUR
+
+    def total(rate: Floats) -> float:
+        return float(((rate[1:] + rate[:-1]) / 2 * hours).sum(axis=0).mean())
+
+    of = dict(zip(readouts.names, read.swapaxes(0, 1), strict=True))
+    water = of[_FLOW] / 24 / 1000
+    hours_over, excess = {}, {}
+    for tag, limit, _ in sorted(plant.limits, key=lambda each: each.over == "instant"):
+        hours_over[tag] = total((of[tag] > limit).astype(np.float64))
+        scale = plant.probes[tag].scale.scale if tag in plant.probes else 1.0
+        excess[tag] = total(np.maximum(of[tag] - limit, 0) * scale * water)
+    peaks = [float(values.max(axis=0).mean()) for name, values in of.items() if name.endswith(".blanket")]
+    return Outcome(
+        hours_over,
+        excess,
+        {name: total(of[name] * water) for name in plant.figures},
+        max(peaks, default=None),
+        sum(total(values) for name, values in of.items() if name.endswith(".air") and name not in plant.probes),
+        sum(total(of[tank.air]) * tank.kla_per_air * tank.volume / 24 for tank in plant.layout.tanks if tank.air),
+        1000 * total(water),
+    )
