@@ -47,6 +47,10 @@ class WeeklyPattern:
         """(times, series) for rows of `basis`."""
         return np.maximum(terms @ self.weights.T, 0.05 * np.abs(self.weights[:, 0]) + 1e-6)
 
+    def weekly_mean(self) -> Floats:
+        """Of each series' pattern, without its level."""
+        return self.weights[:, 1 + 2 * _DAILY] * 2 / 7
+
     def learn(self, terms: Floats, values: Floats, days: Floats) -> None:
         """One moment's values. Each counts as so many `days` of readings; zero where it is missing."""
         self.gram += days[:, None, None] * np.outer(terms, terms)

@@ -130,7 +130,8 @@ def _clarify(net: Tables, unit: Any, z: Floats, out: Floats) -> None:
 
 @kernel
 def _kla(tank: Any, z: Floats, warmth: int) -> Lanes:
-    return tank.kla_per_air * load(z, tank.air) * load(z, tank.transfer) * load(z, warmth)
+    air = load(z, tank.air)
+    return tank.kla_per_air * air / (tank.elasticity + tank.crowding * air) * load(z, tank.transfer) * load(z, warmth)
 
 
 @kernel

@@ -22,6 +22,8 @@ class Tank:
     kla_per_air: float = 1.0
     saturation: float = 8.0
     parameters: Mapping[str, float] = field(default_factory=dict)
+    elasticity: float = 1.0
+    """Below 1, more air dissolves less well: KLa is divided by e + (1 - e) air / usual air."""
 
 
 @dataclass(frozen=True)

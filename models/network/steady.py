@@ -19,9 +19,12 @@ class Steady(NamedTuple):
     settled: bool
 
 
-def steady_state(network: Network, inputs: Floats) -> Steady:
-    """`inputs` is one column. Running first keeps Newton's method off unstable answers, such as washed-out sludge."""
-    state = network.seed()
+def steady_state(network: Network, inputs: Floats, near: Floats | None = None) -> Steady:
+    """`inputs` is one column. Running first keeps Newton's method off unstable answers, such as washed-out sludge.
+
+    `near` is the steady state of a like network, to start from.
+    """
+    state = network.seed() if near is None or len(near) != len(network.states) else np.maximum(near, 0.05 * network.seed())
     for days in _ROUNDS_IN_DAYS:
         run = network.run(state, np.linspace(0, days, days + 1), np.tile(inputs, (days + 1, 1, 1)), tolerance=1e-2)
         if run.lost.any():

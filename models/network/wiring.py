@@ -28,7 +28,7 @@ _SIZE = _record(
 )
 _TERM = _record("row", "weight")
 _LINK = _record("source first last")
-_TANK = _record("row first last parameters air transfer", "volume kla_per_air saturation")
+_TANK = _record("row first last parameters air transfer", "volume kla_per_air saturation elasticity crowding")
 _SINK = _record("row first last")
 _PARAMETER = _record("activity", "value theta")
 _CLARIFIER = _record(
@@ -141,6 +141,7 @@ class Wiring:
             "row": self.ports[tank.name],
             "parameters": self._parameters.index(tank.parameters) * len(self.kinetics.rate_parameters),
             "air": self.applied[tank.air] if tank.air and self.kinetics.oxygen is not None else -1,
+            "crowding": (1 - tank.elasticity) / (self.layout.settings.get(tank.air or "") or np.inf),
             "transfer": self.applied[tank.transfer] if tank.transfer else self._one,
         }  # fmt: skip
 

@@ -8,9 +8,13 @@ from models.estimation.paths import wandering
 from twin.core.forcing import Forcing
 from twin.core.memory import Views, by_name
 from twin.plant.probes import Probe
+from twin.times import DAY
 
-_SLOW_DAYS = 60.0
+_SLOW_DAYS = 40.0
 _SLUDGE_DRIFT = 0.02  # of the solids, in a day's root: for wasting and yield that are not as stated
+_WELL_MODELLED = 0.7
+_WIDEST_FAST = 0.4
+_LEARNS_SPREAD_DAYS = 1.0
 _WIDEST = 3.5  # of a factor's logarithm
 _TWIN_TOLERANCE = 2e-2  # Readings are noisier than this.
 
@@ -57,8 +61,7 @@ class Ensemble:
         count = len(self.slow)
         noise = fresh_noise(random, 2 * count + len(self.probes) + 1, np.vstack([expected, self.factors]))
         slow_kept, fast_kept = np.exp(-days / _SLOW_DAYS), np.exp(-24 * days / self.fast_hours)[:, None]
-        # The slow part's spread relaxes, but not its mean: what was learned of the plant stays.
-        self.slow -= (1 - slow_kept) * anomalies(self.slow)
+        self.slow *= slow_kept
         self.slow += np.sqrt(1 - slow_kept**2) * self.slow_spread[:, None] * noise[:count]
         self.fast *= fast_kept
         self.fast += np.sqrt(1 - fast_kept**2) * self.fast_spread[:, None] * noise[count : 2 * count]
@@ -72,7 +75,11 @@ class Ensemble:
         if used.any():
             expected, readings, noise = expected[used], readings[used], noise[used]
             misfit[used] = (readings - expected.mean(axis=1)) / np.sqrt(expected.var(axis=1) + noise**2)
-            assimilate(self.members, expected, readings, noise**2, self._reach[:, used])
+            # A probe that needs much stirring has errors that the model does not describe. They would drag the slow
+            # factors towards a sluggish plant, which misses by less.
+            reach = self._reach[:, used]
+            reach[len(self.state) : -len(self.fast)] /= 1 + (self.stirring[used] / _WELL_MODELLED) ** 2
+            assimilate(self.members, expected, readings, noise**2, reach)
             self._bound()
         if calm:
             # A filter that keeps up leaves misfits that do not follow each other.
@@ -80,6 +87,12 @@ class Ensemble:
             self.stirring *= np.exp(0.01 * used * (bounded * self._misfit[0] - 0.15))
             np.clip(self.stirring, 0.02, 2.0, out=self.stirring)
             self._misfit[0] = bounded
+            # Each fast part's spread moves towards how far the readings in fact carry it.
+            moving = (self.usual_fast_spread > 0) & (self.fast_spread == self.usual_fast_spread)
+            reached = (self.fast[moving] ** 2).mean(axis=1) / self.usual_fast_spread[moving] ** 2
+            pace = self.forcing.plant.step / DAY / _LEARNS_SPREAD_DAYS
+            learned = self.usual_fast_spread[moving] * np.exp(pace * (np.minimum(reached, 3) - 1))
+            self.usual_fast_spread[moving] = np.clip(learned, 0.01, _WIDEST_FAST)
         return misfit
 
     def assimilate_slowly(self, expected: Floats, reading: float, noise: float) -> None:
@@ -93,20 +106,25 @@ class Ensemble:
         self.members += (mean - self.members.mean(axis=1))[:, None]
         self._bound()
 
-    def factors_ahead(self, hours: Floats, random: np.random.Generator, lasts: float | None) -> Floats:
+    def sample(self, count: int) -> list[Floats]:
+        """The state, slow and fast parts of fewer members: some, and their mirror images about the mean."""
+        mean = self.members.mean(axis=1, keepdims=True)
+        apart = self.members[:, : (count + 1) // 2] - mean
+        few = (mean + np.hstack([apart, -apart]))[:, :count]
+        np.maximum(few[: self._network.concentrations], 0.0, out=few[: self._network.concentrations])
+        return np.split(few, [len(self.state), len(few) - len(self.fast)])
+
+    def fast_ahead(self, fast: Floats, hours: Floats, random: np.random.Generator, lasts: float | None) -> Floats:
         """(times, factors, members). With `lasts`, an upset's fast parts hold for so many hours.
 
         After that an inhibition wears off slowly, and any other cause ends at once.
         """
-        members = self.members.shape[1]
         fading = np.exp(-np.maximum(hours - (lasts or 0.0), 0)[:, None] / self.fast_hours)[..., None]
         if lasts is not None:
-            ending = (self.fast_spread > self.usual_fast_spread) & [
-                not n.endswith("activity") for n in self.forcing.factors
-            ]
+            ending = (self.fast_spread > _WIDEST_FAST) & [not n.endswith("activity") for n in self.forcing.factors]
             fading[np.ix_(hours > lasts, ending)] = 0.0
-        wander = self.usual_fast_spread[:, None] * wandering(random, hours, self.fast_hours, members)
-        return np.asarray(self.slow + self.fast * fading + wander)
+        wander = self.usual_fast_spread[:, None] * wandering(random, hours, self.fast_hours, fast.shape[1])
+        return np.asarray(fast * fading + wander)
 
     def mend(self, lost: Bools, random: np.random.Generator) -> str | None:
         """Replaces members that are lost or absurd by others, or starts again if most are. Says what it did."""
@@ -124,6 +142,7 @@ class Ensemble:
         views = by_name("members.state", self._network.states, self.state)
         views |= by_name("members.slow", self.forcing.factors, self.slow)
         views |= by_name("members.fast", self.forcing.factors, self.fast)
+        views |= by_name("spread", self.forcing.factors, self.usual_fast_spread) | by_name("spread.now", self.forcing.factors, self.fast_spread)
         return views | by_name("stirring", tags, self.stirring) | by_name("misfit", tags, self._misfit, 1)
 
     def _bound(self) -> None:

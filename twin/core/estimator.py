@@ -176,7 +176,7 @@ class Estimator:
         spread = self.ensemble.fast_spread
         spread[:] = self.ensemble.usual_fast_spread
         for name in (INFLOW, *self.forcing.measures):
-            if self._is_guessed(name):
+            if self.forcing.tags[name] and self._is_guessed(name):
                 spread[self.forcing.factor_row[name]] = UNMEASURED.fast
         for name, wider in self.loosened.items():
             spread[self.forcing.factor_row[name]] = wider

@@ -44,6 +44,7 @@ class Field:
         self._parts = compartment_names(name, geometry.compartments.count)
         tanks = [tank for tank in plant.layout.tanks if tank.name in self._parts]
         self._kla_per_air = sum(tank.kla_per_air * tank.volume for tank in tanks) / sum(tank.volume for tank in tanks)
+        self._air_curve = tanks[0].elasticity, plant.layout.settings.get(tanks[0].air or "") or math.inf
         self._settings = [TEMPERATURE, *plant.kinetics.declared.activities]
         aeration = [wiring.setting(each) if each else {} for each in (tanks[0].air, tanks[0].transfer)]
         sums: list[Sum] = [*aeration, *map(wiring.setting, self._settings)]
@@ -68,7 +69,8 @@ class Field:
         (air, transfer), given, streams = np.split(np.nan_to_num(read), [2, 2 + len(self._settings)])
         streams = streams.reshape(self._shares.shape[1], -1)
         entering = self._shares * streams[:, 0]
-        rates, kla = entering.sum(axis=1), self._kla_per_air * air
+        rates, (elasticity, usual) = entering.sum(axis=1), self._air_curve
+        kla = self._kla_per_air * air / (elasticity + (1 - elasticity) * air / usual)
         feeds = entering @ streams[:, 1:] / np.maximum(rates, 1e-30)[:, None]
         self._flow_now[:] = *rates, kla
         flow = geometry.flow(rates, kla)

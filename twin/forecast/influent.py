@@ -106,6 +106,8 @@ class InfluentForecaster:
         on_the_hour = time % HOUR == 0
         if on_the_hour or self.days_seen[known].min(initial=1) < 0.1:
             self._pattern.refit(on_the_hour / 24)
+            # The level of a measure with no sensor is the filter's to find; only its shape is learned here.
+            self._pattern.weights[~self._read, 0] = 1 - self._pattern.weekly_mean()[~self._read]
         if on_the_hour:
             self._fading.learn(time // HOUR, np.where(np.isfinite(read[:count]), self.departure, np.nan))
             self._refit_fading()

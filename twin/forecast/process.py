@@ -16,6 +16,8 @@ from twin.plant.timers import has_timers
 from twin.times import DAY, HOUR, QUARTER, local_days
 
 QUARTERS = 96
+_LEAST_MEMBERS = 16
+_TOLERANCE = 4e-2
 _FAILURE_HOURS = 3.0  # the median time that a failed blower is taken to stay out
 
 
@@ -47,9 +49,11 @@ def run_ahead(estimator: Estimator, readouts: Readouts, scenario: Scenario, memb
     grid[0] = now
     times = np.arange(now, grid[-1] + 1, plant.step) if has_timers(plant) else grid
     hours, days = (times - now) / HOUR, np.array(local_days(times.tolist(), plant.zone))
-    random, count = estimator.random(1), ensemble.members.shape[1]
+    # Fewer members go on than the filter has, with their mean kept.
+    random, count = estimator.random(1), members or max(_LEAST_MEMBERS, ensemble.members.shape[1] // 2)
+    state, slow, fast = ensemble.sample(count)
     values, wet = estimator.influent.outlook(now, days, count, random, scenario.lasts)
-    factors = ensemble.factors_ahead(hours, random, scenario.lasts)
+    factors = slow + ensemble.fast_ahead(fast, hours, random, scenario.lasts)
     ends = _FAILURE_HOURS * np.exp(0.6 * random.standard_normal(count)) if scenario.lasts is None else scenario.lasts
     failing = np.broadcast_to(hours[:, None] < ends, (len(hours), count))
     for name, times_as_much in scenario.extra.items():
@@ -57,14 +61,11 @@ def run_ahead(estimator: Estimator, readouts: Readouts, scenario: Scenario, memb
         values[during, estimator.forcing.series.index(name)] *= times_as_much
         if name == INFLOW and times_as_much > 1:
             values[during, : estimator.forcing.patterned] *= estimator.influent.thinning(np.array([times_as_much - 1]))
-    forcing, state = estimator.forcing, ensemble.state
+    forcing = estimator.forcing
     if plant is not estimator.plant:
         forcing = Forcing(plant)
         values, factors, state = carried_over(estimator.forcing, forcing, values, factors, state)
     values[:, forcing.controlled] = np.nan
-    # Members pair off across the halves, so a smaller run takes from both.
-    some = slice(None) if members is None else np.r_[: members // 2, count // 2 : count // 2 + members // 2]
-    values, factors, wet, failing = values[..., some], factors[..., some], wet[..., some], failing[..., some]
     inputs = forcing.inputs(days, values, factors, wet)
     for setting, most in scenario.crippled.items():
         rows = plant.network.input_row
@@ -72,7 +73,7 @@ def run_ahead(estimator: Estimator, readouts: Readouts, scenario: Scenario, memb
             key = f"{setting}.max" if f"{setting}.max" in rows else setting
             standby = max(plant.layout.settings[key] - estimator.plant.layout.settings.get(key, np.inf), 0.0)
             inputs[:, row] = np.where(failing, most + standby, inputs[:, row])
-    run = plant.network.run(state[:, some], (times - now) / DAY, inputs, readouts.wanted, ensemble.tolerance)
+    run = plant.network.run(state, (times - now) / DAY, inputs, readouts.wanted, _TOLERANCE)
     read = readouts.finish(run.values)
     if plant is estimator.plant:
         estimator.fill_strengths(readouts, read, values, factors, wet)

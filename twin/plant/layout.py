@@ -93,7 +93,7 @@ def _tanks(
     return [
         network.Tank(
             part, table.volume * share * volume, air, transfer, per_air * aeration, table.saturation,
-            carrier_values(table.carriers, carriers),
+            carrier_values(table.carriers, carriers), file.blowers[table.blower].elasticity if table.blower else 1.0,
         )
         for part, volume, aeration, carriers in zip(
             compartment_names(name, parts.count), parts.volumes, parts.aeration, parts.carriers, strict=True

@@ -65,10 +65,13 @@ class Tank(Table):
 
 
 class Blower(Table):
+    """`elasticity` is the percent more oxygen for one percent more air, near the usual `air`."""
+
     air: Airflow
     min: Airflow = 0.0
     max: Airflow | None = None
     efficiency: Annotated[Share, Field(gt=0)] = 0.15
+    elasticity: float = Field(1.0, ge=0.1, le=1)
     on: Duration | None = None
     off: Duration | None = None
 

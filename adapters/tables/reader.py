@@ -1,0 +1,251 @@
+"""Reads a file's readings, a block of rows at a time, and accounts for whatever it leaves out."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice, zip_longest
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adapters.errors import AdapterError
+from adapters.tables.clocks import SkippedTimeError, WallClock
+from adapters.tables.numbers import Numbers, find_mark, is_number, plain
+from adapters.tables.options import DateOrder, DecimalMark, TableOptions
+from adapters.tables.series import Series
+from adapters.tables.shape import NoTableError, TimeColumn, ValueColumn, find_shape, names_and_unit
+from adapters.tables.sheets import Sheet, open_sheets
+from adapters.tables.stamps import DAY, Stamp, find_order, from_number, from_text
+
+_SAMPLE_ROWS = 400
+_BLOCK_CELLS = 200_000
+_NO_TIME = np.iinfo(np.int64).min
+_TIMES = (-3 * 10**12, 8 * 10**12)  # about the years 1875 to 2223
+_GOOD_WORDS = {"", "good", "ok", "true", "valid", "gut", "goed", "g", "normal", "approved", "good (non-specific)"}
+
+Wanted = Callable[[Sequence[str]], bool]
+Cells = list[tuple[str, ...]]
+
+
+@dataclass
+class Column:
+    """`names` are all that the file calls it, the fullest first. `series` is None for a column that was not wanted."""
+
+    names: tuple[str, ...]
+    unit: str
+    series: Series | None = None
+
+
+@dataclass
+class Table:
+    """`notes` say how the sheet was read, and `skipped` what was left out and why."""
+
+    source: str
+    columns: list[Column] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+
+
+def read_tables(path: Path, options: TableOptions, wanted: Wanted = lambda names: True) -> list[Table]:
+    """A table for each sheet. Raises AdapterError, naming the option that would settle any doubt."""
+    tables, sheets = [], open_sheets(path, options)
+    for sheet in sheets:
+        try:
+            tables.append(_Reader(sheet, options, wanted).read())
+        except NoTableError:
+            if len(sheets) == 1:
+                raise
+            tables.append(Table(sheet.source, skipped=["the whole sheet: no column holds dates and times"]))
+    return tables
+
+
+class _Reader:
+    def __init__(self, sheet: Sheet, options: TableOptions, wanted: Wanted) -> None:
+        self._sheet, self._options, self._wanted = sheet, options, wanted
+        self._shape = find_shape(sheet.source, list(islice(sheet.rows(), _SAMPLE_ROWS)), options)
+        self._table = Table(sheet.source, notes=[sheet.form])
+        self._values = [column for column in self._shape.values if column.tags or wanted(column.names)]
+        self._parts: dict[tuple[tuple[str, ...], str], list[Series] | None] = {
+            (tuple(column.names), column.unit): [] if column in self._values else None
+            for column in self._shape.values
+            if not column.tags
+        }
+        self._left_out: Counter[str] = Counter()
+        self._first_left_out: dict[str, str] = {}
+        self._clocks: dict[object, WallClock] = {}
+        self._good_codes: dict[int, set[str]] = {}
+        self._newest_first: bool | None = None
+        self._rows = 0
+
+    def read(self) -> Table:
+        table = self._table
+        self._order = self._date_order()
+        self._numbers = Numbers(self._decimal_mark(), self._options.below_limit)
+        for line, columns in self._blocks(counting=True):
+            self._read_block(line, columns)
+        for reason, count in self._left_out.items():
+            table.skipped.append(f"{count:,} rows {reason} ({self._first_left_out[reason]})")
+            if count > 5 and count > 0.2 * self._rows:
+                raise AdapterError(f"{table.source}: {table.skipped[-1]}. Check data.separator and data.dates.")
+        repeats = bad = 0
+        for names, unit in list(self._parts):
+            parts = self._parts.pop((names, unit))
+            series = None if parts is None else Series.tidied(parts)
+            if parts and series:
+                repeats += sum(len(part.times) for part in parts) - len(series.times)
+                bad += int((~series.good).sum())
+            table.columns.append(Column(names, unit, series))
+        table.skipped += [f"{count:,} cells that read {text!r}" for text, count in self._numbers.skipped.most_common()]
+        table.skipped += [f"{repeats:,} readings whose time came twice; the first good one stands"] * bool(repeats)
+        table.skipped += [f"{bad:,} readings of bad quality"] * bool(bad)
+        if self._numbers.censored:
+            table.notes.append(f"{self._numbers.censored:,} results beyond a limit, with data.below_limit = {self._options.below_limit}")
+        if self._clocks:
+            table.notes.append(f"local times, taken as {self._options.timezone} (data.timezone)")
+        if unpaired := max((clock.unpaired for clock in self._clocks.values()), default=0):
+            table.notes.append(f"{unpaired} times in autumn's repeated hour came once only, and were placed by their order")
+        return table
+
+    def _blocks(self, counting: bool = False) -> Iterator[tuple[int, Cells]]:
+        """Columns of cells, with the line of the first. A row that spills past the headings is emptied."""
+        rows, width = islice(self._sheet.rows(), self._shape.first_row, None), len(self._shape.header)
+        headed = max((at + 1 for at, name in enumerate(self._shape.header) if not name.startswith("column ")), default=width)
+        headed = headed if self._sheet.separator == "," and not self._options.columns else width
+        line = self._shape.first_row + 1
+        while block := list(islice(rows, max(_BLOCK_CELLS // width, 100))):
+            for at in [at for at, row in enumerate(block) if len(row) > headed] if max(map(len, block)) > headed else ():
+                if any(map(is_number, block[at][headed:])):
+                    if counting:
+                        self._leave_out("have more cells than there are headings", line + at, ",".join(block[at]))
+                    block[at] = []
+            columns = list(zip_longest(*block, fillvalue=""))[:width]
+            yield line, columns + [("",) * len(block)] * (width - len(columns))
+            line += len(block)
+
+    def _leave_out(self, reason: str, line: int, text: str) -> None:
+        self._left_out[reason] += 1
+        self._first_left_out.setdefault(reason, f"first on line {line}: {text[:60]!r}")
+
+    def _date_order(self) -> DateOrder:
+        if self._options.dates:
+            return self._options.dates
+        times = {column.time.at: column.time for column in self._values if column.time.kind == "text"}
+        blocks = self._blocks() if times else ()
+        order, why = find_order(cell for _, columns in blocks for time in times.values() for cell in dict.fromkeys(time.cells(columns)))
+        if order is None:
+            raise AdapterError(
+                f"{self._sheet.source}: {why} could have its day or its month first. "
+                "Say which with --set data.dates=day-first or month-first, or under [data] in the plant file."
+            )
+        self._table.notes += [f"dates are {order}, {why}"] * bool(why)
+        return order
+
+    def _decimal_mark(self) -> DecimalMark:
+        if self._options.decimal:
+            return self._options.decimal
+        # Where commas part the cells and none stands inside one, a point can only be decimal.
+        only = "," if self._sheet.separator == "," else ""
+        places = [column.at for column in self._shape.values]
+        first = next(self._blocks(), (0, []))[1]
+        quick = find_mark(cell for at in places if first for cell in first[at][:_SAMPLE_ROWS])
+        mark, doubtful = quick if quick[0] else find_mark(
+            cell for _, columns in self._blocks() for at in places if only in "".join(columns[at]) for cell in set(columns[at])
+        )  # fmt: skip
+        if mark is None and ("," in doubtful or (doubtful and self._sheet.separator == ";")):
+            raise AdapterError(
+                f"{self._sheet.source}: {plain(doubtful)} could hold a decimal mark or a thousands mark. "
+                "Name the decimal mark with --set data.decimal=point or comma, or under [data] in the plant file."
+            )
+        self._table.notes += ["decimal commas"] * (mark == "comma")
+        return mark or "point"
+
+    def _stamps(self, time: TimeColumn, line: int, columns: Cells) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+        cells = time.cells(columns)
+        known = {cell: self._stamp(time, cell) for cell in dict.fromkeys(cells)}
+        code_of = {cell: code for code, cell in enumerate(known)}
+        codes = np.fromiter(map(code_of.__getitem__, cells), np.int64, len(cells))
+        times, zoned = np.array([stamp or (_NO_TIME, True) for stamp in known.values()], np.int64)[codes].T
+        for at in np.flatnonzero(times == _NO_TIME).tolist():
+            if any(is_number(columns[column.at][at]) for column in self._values if column.time is time):
+                self._leave_out("have no time that can be read", line + at, cells[at])
+        if self._newest_first is None:
+            self._newest_first = bool(np.sign(np.diff(times[times != _NO_TIME])).sum() < 0)
+        return times, zoned.astype(np.bool_) | time.in_utc
+
+    def _stamp(self, time: TimeColumn, cell: str) -> Stamp | None:
+        if time.kind == "days":
+            days = float(Numbers("comma" if "," in cell else "point", "skip").column([cell])[0])
+            return Stamp(round(days * DAY), True) if abs(days) < 1e5 else None
+        stamp = from_text(cell, self._order) or from_number(cell)
+        return stamp if stamp and _TIMES[0] < stamp.time < _TIMES[1] else None
+
+    def _in_utc(self, key: object, times: NDArray[np.int64], zoned: NDArray[np.bool_]) -> NDArray[np.int64]:
+        times = times.copy()
+        if not zoned.all():
+            clock = self._clocks.setdefault(key, WallClock(self._options.timezone, bool(self._newest_first)))
+            try:
+                times[~zoned] = clock.to_utc(times[~zoned])
+            except SkippedTimeError as error:
+                raise AdapterError(
+                    f"{self._sheet.source}: {error}, where the clocks went forward. If the logger keeps winter time or "
+                    "UTC all year, say so with --set data.timezone=UTC, or a fixed zone such as Etc/GMT-1 for UTC+1."
+                ) from None
+        return times
+
+    def _good(self, column: ValueColumn, columns: Cells) -> NDArray[np.bool_]:
+        if column.quality is None:
+            return np.ones(len(columns[0]), np.bool_)
+        cells, heading = columns[column.quality], self._shape.header[column.quality]
+        codes = {cell: plain(cell).lower() for cell in set(cells)}
+        good = {code.lower() for code in self._options.good_quality} or self._good_codes.get(column.quality)
+        if not good:
+            numeric = {code for code in codes.values() if is_number(code)}
+            if "192" in numeric or not numeric:
+                good = _GOOD_WORDS | {"192", "216"}
+            elif heading.startswith("[") or "flag" in heading.lower():
+                good = _GOOD_WORDS | {"0"}
+            else:
+                raise AdapterError(
+                    f"{self._sheet.source}: the column {heading} holds the codes {', '.join(sorted(numeric)[:6])}. "
+                    f"""Say which mean good, such as --set 'data.good_quality=["{max(numeric)}"]'."""
+                )
+            self._good_codes[column.quality] = good
+        verdicts = {cell: code in good or code.startswith("good") for cell, code in codes.items()}
+        return np.fromiter(map(verdicts.__getitem__, cells), np.bool_, len(cells))
+
+    def _read_block(self, line: int, columns: Cells) -> None:
+        self._rows += len(columns[0])
+        stamps = {time.at: self._stamps(time, line, columns) for time in {c.time.at: c.time for c in self._values}.values()}
+        in_utc: dict[int, NDArray[np.int64]] = {}
+        for column in self._values:
+            times, zoned = stamps[column.time.at]
+            if column.tags:
+                self._read_long(column, columns, times, zoned)
+                continue
+            if column.time.at not in in_utc:
+                in_utc[column.time.at] = self._in_utc(column.time.at, times, zoned)
+            cells = columns[column.at]
+            timed = cells if (times != _NO_TIME).all() else [c if t != _NO_TIME else "" for c, t in zip(cells, times, strict=True)]
+            self._keep((tuple(column.names), column.unit), in_utc[column.time.at], self._numbers.column(timed), self._good(column, columns))
+
+    def _read_long(self, column: ValueColumn, columns: Cells, times: NDArray[np.int64], zoned: NDArray[np.bool_]) -> None:
+        rows_of: dict[tuple[str, ...], list[int]] = defaultdict(list)
+        units = columns[column.unit_at] if column.unit_at is not None else ("",) * len(times)
+        for at, key in enumerate(zip(*(columns[tag] for tag in column.tags), units, strict=True)):
+            rows_of[key].append(at)
+        cells, good = columns[column.at], None
+        for (*tags, unit), listed in rows_of.items():
+            rows = np.array(listed)[times[listed] != _NO_TIME]
+            name = " / ".join(map(plain, tags))
+            key_of_part = (tuple(names_and_unit(name)[0]), plain(unit) or names_and_unit(name)[1])
+            if not (len(rows) and name) or self._parts.setdefault(key_of_part, [] if self._wanted(key_of_part[0]) else None) is None:
+                continue
+            good = self._good(column, columns) if good is None else good
+            values = self._numbers.column([cells[at] for at in rows.tolist()])
+            self._keep(key_of_part, self._in_utc(name, times[rows], zoned[rows]), values, good[rows])
+
+    def _keep(self, key: tuple[tuple[str, ...], str], times: NDArray[np.int64], values: NDArray[np.float64], good: NDArray[np.bool_]) -> None:
+        kept = np.isfinite(values)
+        if (parts := self._parts[key]) is not None:
+            parts.append(Series(times, values, good) if kept.all() else Series(times[kept], values[kept], good[kept]))

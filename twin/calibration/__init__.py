@@ -1,0 +1,1 @@
+"""Fitting a plant file's numbers to its history."""

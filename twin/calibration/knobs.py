@@ -1,0 +1,90 @@
+"""The numbers of a plant file that a calibration may move."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from twin.errors import InputError
+from twin.plant.base import suggest
+from twin.plant.layout import kla_per_air
+from twin.plant.plant import Plant
+
+_REACH = 4.0  # A number with no declared range may move by this factor either way.
+_TIMES = (".integral_time", ".tracking_time", ".lag", ".on", ".off")
+
+
+class Knob(NamedTuple):
+    """`keys` holds the present value of each key that it moves; they all move in proportion."""
+
+    name: str
+    value: float
+    low: float
+    high: float
+    keys: dict[str, float]
+
+    def set_to(self, value: float, digits: int = 12) -> dict[str, Any]:
+        """As overrides of the plant file."""
+        changes: dict[str, Any] = {}
+        for key, present in self.keys.items():
+            number = present * value / self.value
+            changes[key] = f"{1440 * number:.{digits}g} min" if key.endswith(_TIMES) else float(f"{number:.{digits}g}")
+        return changes
+
+
+def default_names(plant: Plant) -> list[str]:
+    """The plant file's own choice. Else the kinetics', with oxygen transfer and any influent that no probe reads."""
+    if plant.file.calibrate:
+        return plant.file.calibrate
+    probes = plant.probes.values()
+    read = {probe.drives for probe in probes}
+    watched = {probe.place for probe in probes if probe.signal == "do"}
+    aerated = [(name, tank) for name, tank in plant.file.tanks.items() if name in watched and name in plant.tables.get("tanks", ())]
+    transfers = [f"{tank.blower}.transfer" if tank.blower else f"tanks.{name}.kla" for name, tank in aerated if tank.blower or tank.kla]
+    unread = [f"influent.{name}" for name in plant.influent.varying([]) if name not in read]
+    return list(dict.fromkeys([*plant.kinetics.declared.calibrate, *transfers, *unread]))
+
+
+def knob(plant: Plant, name: str) -> Knob:
+    """A kinetic parameter, `BLOWER.transfer`, or any key that holds a number. `NAME=LOW:HIGH` sets its bounds."""
+    name, _, bounds = (part.strip() for part in name.partition("="))
+    short = name.removeprefix("kinetics.parameters.")
+    span = None
+    if short in plant.kinetics.values:
+        value, span = plant.kinetics.values[short], plant.kinetics.declared.parameters[short].range
+        keys = {f"kinetics.parameters.{short}": value}
+    elif (blower := name.removesuffix(".transfer")) in plant.file.blowers:
+        served = [tank for tank, table in plant.file.tanks.items() if table.blower == blower and tank in plant.tables.get("tanks", ())]
+        value, keys = 1.0, {f"tanks.{tank}.kla_per_air": kla_per_air(plant.file, tank) for tank in served}
+    else:
+        value = _number_at(plant, name)
+        span = (0.2, 1.0) if name.endswith(".elasticity") else None
+        keys = {name: value}
+    if value <= 0 or not keys:
+        raise InputError(f"{name}: it is zero or unused, so it cannot be fitted; give it a first value with --set")
+    try:
+        low, high = map(float, bounds.split(":")) if bounds else span or (value / _REACH, value * _REACH)
+    except ValueError:
+        raise InputError(f"{name}: write its bounds as NAME=LOW:HIGH, such as mu_A=0.3:0.9") from None
+    if bounds and not 0 < low <= value <= high < float("inf") or low == high:
+        raise InputError(f"{name}: its bounds must be above zero, and hold its present value of {value:g}")
+    return Knob(name, value, min(max(low, value / 1000), value), max(high, value), keys)
+
+
+def knobs(plant: Plant, names: Sequence[str]) -> list[Knob]:
+    return [knob(plant, name) for name in dict.fromkeys(names)]
+
+
+def _number_at(plant: Plant, key: str) -> float:
+    table, _, rest = key.partition(".")
+    if table == "influent" and rest in plant.influent.usual:
+        return plant.influent.usual[rest]
+    found: Any = plant.file
+    for part in key.split("."):
+        found = found.get(part) if isinstance(found, dict) else getattr(found, part, None)
+    for loop in plant.layout.controllers if isinstance(found, str) and table == "controllers" else ():
+        if key.rpartition(".")[0] == f"controllers.{loop.setpoint.removesuffix('.setpoint')}":
+            tuning = {"gain": abs(loop.gain), "min": loop.low, "max": plant.layout.settings[loop.high]}
+            found = tuning.get(key.rpartition(".")[2])
+    if not isinstance(found, float) or table in ("twin", "sensors"):
+        cure = suggest(key, plant.kinetics.values) if not rest else "name a volume, flow or other number of the process"
+        raise InputError(f"{key}: this is not a number that can be fitted; {cure}")
+    return found

@@ -1,0 +1,1 @@
+"""The past: records of readings, storms in them, and replays."""

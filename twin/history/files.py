@@ -1,0 +1,96 @@
+"""Data files as a plant's record: which column is which tag, and in what unit."""
+
+import difflib
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from adapters.tables.options import TableOptions
+from adapters.tables.reader import Column, Table, read_tables
+from adapters.tables.series import Series
+from twin.errors import InputError
+from twin.history.record import Record
+from twin.plant.plant import Plant
+from twin.plant.probes import Probe
+from twin.plant.units import conversion, kind_of_signal
+
+_DATA_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".gz")
+
+
+@dataclass(frozen=True)
+class Gathered:
+    """What came of some files. `unused` maps each column that is no tag to the tag that it most resembles, if any."""
+
+    record: Record
+    tables: list[Table]
+    unused: dict[str, str | None]
+    absent: list[str]
+
+
+def table_options(plant: Plant) -> TableOptions:
+    stated = plant.file.data
+    return TableOptions(**stated.model_dump() | {"timezone": ZoneInfo(stated.timezone or plant.file.timezone)})
+
+
+def folded(name: str) -> str:
+    """A heading, whatever its case and spacing."""
+    return re.sub(r"[\s_-]+", "_", name.strip().casefold())
+
+
+def read_files(plant: Plant, paths: Sequence[Path], *, may_be_empty: bool = False) -> Gathered:
+    """A folder stands for the data files in it. Where files overlap, the first one named wins."""
+    exact = {probe.table.column or tag: tag for tag, probe in plant.probes.items()}
+    loose = {folded(tag): tag for tag in plant.probes} | {folded(name): tag for name, tag in exact.items()}
+
+    def tag_of(names: Sequence[str]) -> str | None:
+        return next((tag for name in names if (tag := exact.get(name) or loose.get(folded(name)))), None)
+
+    files = [file for path in paths for file in (_files_in(path) if path.is_dir() else [path])]
+    tables = [table for file in files for table in read_tables(file, table_options(plant), lambda names: bool(tag_of(names)))]
+    parts: dict[str, list[Series]] = defaultdict(list)
+    unused = []
+    for table in tables:
+        for column in table.columns:
+            if (tag := tag_of(column.names)) is None:
+                unused.append(column.names[0])
+            elif column.series is not None and len(column.series.times):
+                parts[tag].append(_in_own_unit(plant.probes[tag], column, column.series, table))
+            column.series = None
+    record = Record({tag: parts[tag][0] if len(parts[tag]) == 1 else Series.tidied(parts[tag]) for tag in plant.probes if tag in parts})
+    absent = [tag for tag in plant.probes if tag not in parts]
+    near = {name: _resembles(name, absent) for name in unused}
+    if not record.series and not may_be_empty:
+        raise InputError(
+            f"{', '.join(map(str, paths))}: no column has readings for a sensor of {plant.name}. The columns are "
+            f"{', '.join(list(near)[:12]) or 'empty'}; the sensors are {', '.join(absent[:12]) or 'none'}. "
+            'Name a sensor\'s column with column = "..." in the plant file.'
+        )
+    return Gathered(record, tables, near, absent)
+
+
+def _files_in(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if path.suffix.lower() in _DATA_FILES and path.name[0] not in ".~")
+
+
+def _resembles(name: str, tags: list[str]) -> str | None:
+    by_fold = {folded(tag): tag for tag in tags}
+    inside = [fold for fold in by_fold if fold in folded(name)]
+    near = difflib.get_close_matches(folded(name), by_fold, 1) or sorted(inside, key=len, reverse=True)
+    return by_fold[near[0]] if near else None
+
+
+def _in_own_unit(probe: Probe, column: Column, series: Series, table: Table) -> Series:
+    """A unit that the file states, and that fits the sensor, outranks the plant file's."""
+    kinds = {"flow": "flow", "air": "airflow", "temperature": "temperature", "blanket": "length", "rain": "rain"}
+    kind = kinds.get(probe.signal) or kind_of_signal(probe.signal)
+    try:
+        stated, own = (conversion(unit, kind, probe.signal) for unit in (column.unit, probe.unit.partition(" as ")[0] if " as " not in column.unit else probe.unit))
+    except ValueError:
+        return series
+    if stated == own:
+        return series
+    table.notes.append(f"{column.names[0]} is in {column.unit}, and was converted to {probe.unit}")
+    return Series(series.times, own.outward(stated.inward(series.values)), series.good)

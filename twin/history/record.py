@@ -1,0 +1,64 @@
+"""A plant's readings over some time, held as arrays."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from adapters.tables.series import Series
+from models.arrays import Floats, Ints
+from twin.core.records import Reading
+from twin.plant.plant import Plant
+from twin.times import DAY
+
+
+@dataclass(frozen=True)
+class Record:
+    """Each tag's readings in its own unit, in order of time, with no time twice. No tag is empty."""
+
+    series: Mapping[str, Series]
+
+    @classmethod
+    def of(cls, readings: Iterable[tuple[int, str, float, bool]]) -> Self:
+        columns: dict[str, list[tuple[int, float, bool]]] = defaultdict(list)
+        for time, tag, value, good in readings:
+            columns[tag].append((time, value, good))
+        return cls({tag: Series.tidied([Series(*map(np.array, zip(*rows, strict=True)))]) for tag, rows in columns.items()})
+
+    @property
+    def start(self) -> int:
+        return min(int(each.times[0]) for each in self.series.values())
+
+    @property
+    def end(self) -> int:
+        return max(int(each.times[-1]) for each in self.series.values())
+
+    def between(self, start: int | None, end: int | None) -> "Record":
+        """Both ends are included."""
+        parts = {tag: each.between(start, end) for tag, each in self.series.items()}
+        return Record({tag: part for tag, part in parts.items() if len(part.times)})
+
+    def good(self, tag: str) -> tuple[Ints, Floats]:
+        each = self.series.get(tag) or Series.tidied([])
+        kept = each.good & np.isfinite(each.values)
+        return each.times[kept], each.values[kept]
+
+    def readings(self, plant: Plant) -> Iterator[Reading]:
+        """In the order in which a live twin would have had them: a lab result comes its `delay` after its sample."""
+        tags = sorted(self.series.keys() & plant.probes.keys())
+        delays = [round(plant.probes[tag].table.delay * DAY) if plant.probes[tag].table.lab else 0 for tag in tags]
+        days = np.unique(np.concatenate([np.unique((self.series[t].times + d) // DAY) for t, d in zip(tags, delays, strict=True)]))
+        for day in days.tolist():
+            due = []
+            for tag, delay in zip(tags, delays, strict=True):
+                part = self.series[tag].between(day * DAY - delay, (day + 1) * DAY - 1 - delay)
+                rows = zip(part.times.tolist(), part.values.tolist(), part.good.tolist(), strict=True)
+                due += [(time + delay, Reading(time, tag, value, good)) for time, value, good in rows]
+            due.sort(key=lambda each: each[0])
+            for known, reading in due:
+                if known != reading.time:
+                    # A marker that no tag can match holds the result back until the twin's time has come to it.
+                    yield Reading(known, "", 0.0)
+                yield reading
