@@ -1,4 +1,6 @@
-"""Posts JSON to a webhook."""
+"""Posts JSON over HTTP: to a webhook, and to a running aerotwin."""
+
+from typing import Any
 
 import urllib3
 
@@ -35,3 +37,21 @@ class Webhook:
                 retry_after=retry_after(answer.headers.get("Retry-After")),
                 refused=answer.status in _OBJECTS_TO_CONTENT,
             )
+
+
+def ask(url: str, question: object, token: str | None) -> Any:
+    """Posts JSON to a running aerotwin, and gives its answer."""
+    name = origin(split_url(url, "--url", ("http", "https"), "http://127.0.0.1:8765"))
+    headers = {"Authorization": f"Bearer {token}"} if token else {}
+    try:
+        answer = urllib3.request("POST", url, json=question, headers=headers, retries=False, timeout=60)
+        document = answer.json()
+    except urllib3.exceptions.HTTPError as error:
+        raise DeliveryError(
+            f"cannot reach the service at {name}: {network_cause(error)}. Start it, or give --url."
+        ) from None
+    except (ValueError, TypeError):
+        raise DeliveryError(f"{name} does not answer as aerotwin does; check --url") from None
+    if answer.status != 200:
+        raise DeliveryError(f"{name}: {document.get('detail', answer.status)}")
+    return document

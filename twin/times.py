@@ -46,3 +46,9 @@ def local_days(times: Iterable[int], zone: tzinfo) -> list[float]:
 
     first, last = offset(listed[0]), offset(listed[-1])
     return [(time + (first if first == last else offset(time))) / DAY + 3 for time in listed]
+
+
+def from_iso(text: str, zone: tzinfo = UTC) -> int:
+    """A time with no offset is taken in `zone`. Raises ValueError."""
+    moment = datetime.fromisoformat(text)
+    return from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=zone))

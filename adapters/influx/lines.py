@@ -12,6 +12,11 @@ _TEXT = str.maketrans({'"': r"\"", "\\": r"\\", "\n": " ", "\r": " "})
 FieldValue = float | str | None
 
 
+def stored_name(name: str) -> str:
+    """A tag's value as a query finds it."""
+    return name.replace("\\", "/")
+
+
 def series(measurement: str, **tags: str) -> str:
     """The start of a line. An empty tag is left out."""
     pairs = [f"{key}={value.translate(_NAME)}" for key, value in sorted(tags.items()) if value]

@@ -12,12 +12,11 @@ class Checkpoint(NamedTuple):
 
     time: int
     arrival: int
-    open_alerts: str
     data: bytes
 
     @property
     def crc(self) -> int:
-        return zlib.crc32(self.data, zlib.crc32(self.open_alerts.encode()))
+        return zlib.crc32(self.data)
 
 
 class DamagedCheckpoint(JournalError):
@@ -30,19 +29,17 @@ class Checkpoints:
 
     def add(self, checkpoint: Checkpoint) -> None:
         """Later checkpoints go, since they belong to a course of events that a rewind has replaced."""
-        time, arrival, open_alerts, data = checkpoint
+        time, arrival, data = checkpoint
         with self._database.transaction():
             self._database.change("DELETE FROM checkpoints WHERE time >= ?", time)
-            self._database.change(
-                "INSERT INTO checkpoints VALUES (?, ?, ?, ?, ?)", time, arrival, open_alerts, checkpoint.crc, data
-            )
+            self._database.change("INSERT INTO checkpoints VALUES (?, ?, ?, ?)", time, arrival, checkpoint.crc, data)
 
     def times(self) -> list[int]:
         """Newest first."""
         return [time for (time,) in self._database.rows("SELECT time FROM checkpoints ORDER BY time DESC")]
 
     def at(self, time: int) -> Checkpoint:
-        sql = "SELECT time, arrival, open_alerts, CAST(data AS BLOB), crc FROM checkpoints WHERE time = ?"
+        sql = "SELECT time, arrival, CAST(data AS BLOB), crc FROM checkpoints WHERE time = ?"
         for *values, crc in self._database.rows(sql, time):
             checkpoint = Checkpoint(*values)
             if checkpoint.crc == crc:

@@ -12,15 +12,15 @@ class Results:
     def add(self, kind: str, time: int, body: bytes) -> None:
         self._database.change("INSERT OR IGNORE INTO results VALUES (?, ?, ?)", kind, time, zlib.compress(body, 1))
 
-    def latest(self, kind: str, until: int = 2**62) -> bytes | None:
-        sql = "SELECT body FROM results WHERE kind = ? AND time <= ? ORDER BY time DESC LIMIT 1"
-        body = self._database.value(sql, kind, until)
+    def latest(self, kind: str) -> bytes | None:
+        sql = "SELECT body FROM results WHERE kind = ? ORDER BY time DESC LIMIT 1"
+        body = self._database.value(sql, kind)
         return None if body is None else zlib.decompress(body)
 
-    def times(self, kind: str, start: int = -(2**62), end: int = 2**62) -> list[int]:
-        """Those with start <= time <= end, oldest first."""
-        sql = "SELECT time FROM results WHERE kind = ? AND time BETWEEN ? AND ? ORDER BY time"
-        return [time for (time,) in self._database.rows(sql, kind, start, end)]
+    def since(self, kind: str, start: int) -> list[bytes]:
+        """Oldest first."""
+        sql = "SELECT body FROM results WHERE kind = ? AND time >= ? ORDER BY time"
+        return [zlib.decompress(body) for (body,) in self._database.rows(sql, kind, start)]
 
     def forget(self, kind: str, before: int) -> None:
         """The newest of a kind stays, however old it is."""

@@ -19,7 +19,6 @@ CREATE TABLE readings (
 CREATE TABLE checkpoints (
     time INTEGER PRIMARY KEY,
     arrival INTEGER NOT NULL,
-    open_alerts TEXT NOT NULL,
     crc INTEGER NOT NULL,
     data BLOB NOT NULL
 );

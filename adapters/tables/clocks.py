@@ -33,7 +33,9 @@ class WallClock:
     def to_utc(self, wall: NDArray[np.int64]) -> NDArray[np.int64]:
         """Raises SkippedTimeError."""
         days, day_of = np.unique(wall // _DAY, return_inverse=True)
-        ends = np.array([(self._offset(day * _DAY - 1, 0), self._offset((day + 1) * _DAY, 1)) for day in days.tolist()], np.int64).reshape(-1, 2)
+        ends = np.array(
+            [(self._offset(day * _DAY - 1, 0), self._offset((day + 1) * _DAY, 1)) for day in days.tolist()], np.int64
+        ).reshape(-1, 2)
         times: NDArray[np.int64] = wall - ends[day_of, 0]
         for at in np.flatnonzero((ends[:, 0] != ends[:, 1])[day_of]):
             times[at] = self.one_to_utc(int(wall[at]))

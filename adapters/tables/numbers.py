@@ -11,7 +11,10 @@ from numpy.typing import NDArray
 
 from adapters.tables.options import BelowLimit, DecimalMark
 
-_NUMBER = re.compile(r"([<>≤≥]?)=? ?([-+]?)(\d[\d.,]*|[.,]\d+)((?:[eE][-+]?\d{1,3})?)(?: ?([A-Za-z°%µμ][A-Za-z°%/µμ\d]{0,11}))?", re.ASCII)
+_NUMBER = re.compile(
+    r"([<>≤≥]?)=? ?([-+]?)(\d[\d.,]*|[.,]\d+)((?:[eE][-+]?\d{1,3})?)(?: ?([A-Za-z°%µμ][A-Za-z°%/µμ\d]{0,11}))?",
+    re.ASCII,
+)
 _IN_DOUBT = re.compile(r"[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _GROUPED = {mark: re.compile(rf"\d{{1,3}}(?:\{mark}\d{{2,3}})*\{mark}\d{{3}}", re.ASCII) for mark in ".,"}
 _SPACED = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
@@ -83,7 +86,9 @@ class Numbers:
         for cell, count in Counter(cells).items():
             known[cell] = self._one(cell)
             if math.isnan(known[cell]) and (text := plain(cell)):
-                self.skipped[text[:20] if len(self.skipped) < 20 or text[:20] in self.skipped else "other text"] += count
+                self.skipped[text[:20] if len(self.skipped) < 20 or text[:20] in self.skipped else "other text"] += (
+                    count
+                )
             self.censored += count * (("<" in cell or ">" in cell) and not math.isnan(known[cell]))
         return np.array([known[cell] for cell in cells])
 

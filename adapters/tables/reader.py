@@ -100,21 +100,29 @@ class _Reader:
         table.skipped += [f"{repeats:,} readings whose time came twice; the first good one stands"] * bool(repeats)
         table.skipped += [f"{bad:,} readings of bad quality"] * bool(bad)
         if self._numbers.censored:
-            table.notes.append(f"{self._numbers.censored:,} results beyond a limit, with data.below_limit = {self._options.below_limit}")
+            table.notes.append(
+                f"{self._numbers.censored:,} results beyond a limit, with data.below_limit = {self._options.below_limit}"
+            )
         if self._clocks:
             table.notes.append(f"local times, taken as {self._options.timezone} (data.timezone)")
         if unpaired := max((clock.unpaired for clock in self._clocks.values()), default=0):
-            table.notes.append(f"{unpaired} times in autumn's repeated hour came once only, and were placed by their order")
+            table.notes.append(
+                f"{unpaired} times in autumn's repeated hour came once only, and were placed by their order"
+            )
         return table
 
     def _blocks(self, counting: bool = False) -> Iterator[tuple[int, Cells]]:
         """Columns of cells, with the line of the first. A row that spills past the headings is emptied."""
         rows, width = islice(self._sheet.rows(), self._shape.first_row, None), len(self._shape.header)
-        headed = max((at + 1 for at, name in enumerate(self._shape.header) if not name.startswith("column ")), default=width)
+        headed = max(
+            (at + 1 for at, name in enumerate(self._shape.header) if not name.startswith("column ")), default=width
+        )
         headed = headed if self._sheet.separator == "," and not self._options.columns else width
         line = self._shape.first_row + 1
         while block := list(islice(rows, max(_BLOCK_CELLS // width, 100))):
-            for at in [at for at, row in enumerate(block) if len(row) > headed] if max(map(len, block)) > headed else ():
+            for at in (
+                [at for at, row in enumerate(block) if len(row) > headed] if max(map(len, block)) > headed else ()
+            ):
                 if any(map(is_number, block[at][headed:])):
                     if counting:
                         self._leave_out("have more cells than there are headings", line + at, ",".join(block[at]))
@@ -132,7 +140,9 @@ class _Reader:
             return self._options.dates
         times = {column.time.at: column.time for column in self._values if column.time.kind == "text"}
         blocks = self._blocks() if times else ()
-        order, why = find_order(cell for _, columns in blocks for time in times.values() for cell in dict.fromkeys(time.cells(columns)))
+        order, why = find_order(
+            cell for _, columns in blocks for time in times.values() for cell in dict.fromkeys(time.cells(columns))
+        )
         if order is None:
             raise AdapterError(
                 f"{self._sheet.source}: {why} could have its day or its month first. "
@@ -216,7 +226,9 @@ class _Reader:
 
     def _read_block(self, line: int, columns: Cells) -> None:
         self._rows += len(columns[0])
-        stamps = {time.at: self._stamps(time, line, columns) for time in {c.time.at: c.time for c in self._values}.values()}
+        stamps = {
+            time.at: self._stamps(time, line, columns) for time in {c.time.at: c.time for c in self._values}.values()
+        }
         in_utc: dict[int, NDArray[np.int64]] = {}
         for column in self._values:
             times, zoned = stamps[column.time.at]
@@ -226,10 +238,21 @@ class _Reader:
             if column.time.at not in in_utc:
                 in_utc[column.time.at] = self._in_utc(column.time.at, times, zoned)
             cells = columns[column.at]
-            timed = cells if (times != _NO_TIME).all() else [c if t != _NO_TIME else "" for c, t in zip(cells, times, strict=True)]
-            self._keep((tuple(column.names), column.unit), in_utc[column.time.at], self._numbers.column(timed), self._good(column, columns))
+            timed = (
+                cells
+                if (times != _NO_TIME).all()
+                else [c if t != _NO_TIME else "" for c, t in zip(cells, times, strict=True)]
+            )
+            self._keep(
+                (tuple(column.names), column.unit),
+                in_utc[column.time.at],
+                self._numbers.column(timed),
+                self._good(column, columns),
+            )
 
-    def _read_long(self, column: ValueColumn, columns: Cells, times: NDArray[np.int64], zoned: NDArray[np.bool_]) -> None:
+    def _read_long(
+        self, column: ValueColumn, columns: Cells, times: NDArray[np.int64], zoned: NDArray[np.bool_]
+    ) -> None:
         rows_of: dict[tuple[str, ...], list[int]] = defaultdict(list)
         units = columns[column.unit_at] if column.unit_at is not None else ("",) * len(times)
         for at, key in enumerate(zip(*(columns[tag] for tag in column.tags), units, strict=True)):
@@ -239,13 +262,22 @@ class _Reader:
             rows = np.array(listed)[times[listed] != _NO_TIME]
             name = " / ".join(map(plain, tags))
             key_of_part = (tuple(names_and_unit(name)[0]), plain(unit) or names_and_unit(name)[1])
-            if not (len(rows) and name) or self._parts.setdefault(key_of_part, [] if self._wanted(key_of_part[0]) else None) is None:
+            if (
+                not (len(rows) and name)
+                or self._parts.setdefault(key_of_part, [] if self._wanted(key_of_part[0]) else None) is None
+            ):
                 continue
             good = self._good(column, columns) if good is None else good
             values = self._numbers.column([cells[at] for at in rows.tolist()])
             self._keep(key_of_part, self._in_utc(name, times[rows], zoned[rows]), values, good[rows])
 
-    def _keep(self, key: tuple[tuple[str, ...], str], times: NDArray[np.int64], values: NDArray[np.float64], good: NDArray[np.bool_]) -> None:
+    def _keep(
+        self,
+        key: tuple[tuple[str, ...], str],
+        times: NDArray[np.int64],
+        values: NDArray[np.float64],
+        good: NDArray[np.bool_],
+    ) -> None:
         kept = np.isfinite(values)
         if (parts := self._parts[key]) is not None:
             parts.append(Series(times, values, good) if kept.all() else Series(times[kept], values[kept], good[kept]))

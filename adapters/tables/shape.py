@@ -13,11 +13,16 @@ from adapters.tables.sheets import Row
 from adapters.tables.stamps import from_number, is_clock, is_date
 
 _TIME = re.compile(r"time|date|zeit|datum|tijd|fecha|stamp|^ts$|^t$|^day$", re.IGNORECASE)
-_TAG = re.compile(r"(tag|point|sensor|signal|variable|parameter|analyte|item|metric|messstelle|series)[ _]?(name|id)?|name|id", re.IGNORECASE)
+_TAG = re.compile(
+    r"(tag|point|sensor|signal|variable|parameter|analyte|item|metric|messstelle|series)[ _]?(name|id)?|name|id",
+    re.IGNORECASE,
+)
 _VALUE = re.compile(r"(reported|measured|final|mess|_)?[ _]?(value|val|result|wert|waarde|reading|v)", re.IGNORECASE)
 _QUALITY = re.compile(r"(.*?)[ _.(-]*(?:(?<![a-z])qc?|quality|qualität|kwaliteit|status|flags?)\)?", re.IGNORECASE)
 _UNIT_COLUMN = re.compile(r"units?|uom|einheit|eenheid", re.IGNORECASE)
-_UNIT = re.compile(r"[\[(].*[\])]|\S*[/%°]\S*( as \w+)?|-|ppm|mgd|mld|gpm|scfm|cfm|ntu|m3|mm?|c|f|ph|deg ?[cf]", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[\[(].*[\])]|\S*[/%°]\S*( as \w+)?|-|ppm|mgd|mld|gpm|scfm|cfm|ntu|m3|mm?|c|f|ph|deg ?[cf]", re.IGNORECASE
+)
 _NAME_WITH_UNIT = re.compile(r"(.+?)\s*(?:\[([^\]]*)\].*|\(([^)]*)\)|\sin\s(\S+))")
 _QUALITY_WORDS = {"good", "bad", "ok", "uncertain", "questionable", "true", "false"}
 
@@ -81,7 +86,9 @@ def find_shape(source: str, rows: list[Row], options: TableOptions) -> Shape:
         if not times:
             raise AdapterError(f"{source}: data.time_column names {options.time_column!r}, which is no column of times")
     for time in times:
-        time.in_utc = bool(re.search(r"(?<![a-z])(utc|gmt)(?![a-z]| ?[-+]\d)", f"{header[time.at]} {units[time.at]}", re.IGNORECASE))
+        time.in_utc = bool(
+            re.search(r"(?<![a-z])(utc|gmt)(?![a-z]| ?[-+]\d)", f"{header[time.at]} {units[time.at]}", re.IGNORECASE)
+        )
     others = [at for at in range(len(columns)) if not _mostly(body[at], lambda cell: is_date(cell) or is_clock(cell))]
     others = [at for at in others if all(at != time.at for time in times) and (body[at] or aliases[at])]
     qualities = [at for at in others if _is_quality(header[at], body[at])]
@@ -96,7 +103,9 @@ def find_shape(source: str, rows: list[Row], options: TableOptions) -> Shape:
             time = earlier
         names, unit = names_and_unit(header[at])
         if len(times) > 1 and (_VALUE.fullmatch(header[at]) or not aliases[at]):
-            names = [name for name in aliases[at] + aliases[time.at] if not (_VALUE.fullmatch(name) or _TIME.search(name))] or names
+            names = [
+                name for name in aliases[at] + aliases[time.at] if not (_VALUE.fullmatch(name) or _TIME.search(name))
+            ] or names
         values.append(ValueColumn(at, list(dict.fromkeys([*names, *aliases[at]])), units[at] or unit, time))
     for number, each in enumerate(values):
         if any(earlier.names[0] == each.names[0] for earlier in values[:number]):
@@ -118,18 +127,26 @@ def _time_columns(source: str, columns: list[tuple[str, ...]], options: TableOpt
         headings = [cell for cell in cells[:10] if not is_number(cell)]
         named = any(_TIME.search(cell) or cell == options.time_column for cell in headings)
         if _mostly(data[-40:], is_date) or (len(data) < 20 and any(map(is_date, data[-2:]))):
-            following = [cell for cell in (filled[at + 1] if at + 1 < len(filled) else []) if any(map(str.isdigit, cell))]
+            following = [
+                cell for cell in (filled[at + 1] if at + 1 < len(filled) else []) if any(map(str.isdigit, cell))
+            ]
             times.append(TimeColumn(at, "text", at + 1 if _mostly(following[-40:], is_clock) else None))
         elif "time_d" in headings:
             times.append(TimeColumn(at, "days"))
         elif (named or at == 0) and _mostly([cell for cell in data if is_number(cell)], from_number):
             times.append(TimeColumn(at, "number"))
     # A total or a timer can look like a serial date, so real dates go first.
-    times = [time for time in times if time.kind == "text" or time.at == 0] if any(t.kind == "text" for t in times) else times
+    times = (
+        [time for time in times if time.kind == "text" or time.at == 0]
+        if any(t.kind == "text" for t in times)
+        else times
+    )
     if len(times) > 1 and times[0].kind == "number" and times[1].kind == "text":
         times = times[1:]
     if not times:
-        raise NoTableError(f"{source}: no column holds dates and times. Add one, such as 2025-03-03 14:05, or check data.separator.")
+        raise NoTableError(
+            f"{source}: no column holds dates and times. Add one, such as 2025-03-03 14:05, or check data.separator."
+        )
     return times
 
 
@@ -147,7 +164,9 @@ def _first_row(rows: list[Row], times: list[TimeColumn]) -> int:
     return 0
 
 
-def _headings(above: list[Row], width: int, times: list[TimeColumn], options: TableOptions) -> tuple[Row, Row, list[list[str]]]:
+def _headings(
+    above: list[Row], width: int, times: list[TimeColumn], options: TableOptions
+) -> tuple[Row, Row, list[list[str]]]:
     """Each column's name and unit, and all the text above it."""
     rows = [row for row in above if any(row)]
     timed = {at for time in times for at in (time.at, time.clock)}
@@ -165,7 +184,9 @@ def _headings(above: list[Row], width: int, times: list[TimeColumn], options: Ta
     stated = iter(options.columns[len(options.columns) >= width :] if len(timed - {None}) == 1 else ())
     for at in range(width):
         header[at] = (next(stated, "") if at not in timed and not full else "") or header[at] or f"column {at + 1}"
-    aliases = [[row[at] for row in reversed(rows[-4:]) if row[at] and (row in full or len(times) > 1)] for at in range(width)]
+    aliases = [
+        [row[at] for row in reversed(rows[-4:]) if row[at] and (row in full or len(times) > 1)] for at in range(width)
+    ]
     return header, [unit.strip("[]()") for unit in units], aliases
 
 
@@ -174,11 +195,17 @@ def _is_quality(heading: str, cells: list[str]) -> bool:
     if heading.startswith("[") and heading.endswith("]"):
         return all(code.isdecimal() for code in codes)
     if heading.startswith("column "):
-        return bool(codes) and {code.lower() for code in codes} <= _QUALITY_WORDS - {"bad"} | ({"bad"} if len(codes) > 1 else set())
+        return bool(codes) and {code.lower() for code in codes} <= _QUALITY_WORDS - {"bad"} | (
+            {"bad"} if len(codes) > 1 else set()
+        )
     named = _QUALITY.fullmatch(heading)
     # Q is also what hydraulics calls a flow.
-    is_flow = heading.lower().endswith("q") and any(is_number(code) and code not in ("0", "1", "2", "3", "64", "192") for code in codes)
-    return bool(named) and not is_flow and len(codes) <= 12 and not any("." in code and is_number(code) for code in codes)
+    is_flow = heading.lower().endswith("q") and any(
+        is_number(code) and code not in ("0", "1", "2", "3", "64", "192") for code in codes
+    )
+    return (
+        bool(named) and not is_flow and len(codes) <= 12 and not any("." in code and is_number(code) for code in codes)
+    )
 
 
 def _attach_qualities(values: list[ValueColumn], qualities: list[int], header: Row) -> None:
@@ -207,8 +234,15 @@ def _long_column(
     numeric = [at for at in others if any(map(is_number, body[at][:200]))]
     worded = [at for at in others if body[at] and at not in numeric and not _UNIT_COLUMN.fullmatch(header[at])]
     tags = [header.index(name) for name in options.tag_columns if name in header]
-    tags = tags or sorted((at for at in others if _TAG.fullmatch(header[at])), key=lambda at: header[at].lower() in ("name", "id"))[:1]
-    named = [at for at in others if header[at] == options.value_column] or [at for at in others if _VALUE.fullmatch(header[at])]
+    tags = (
+        tags
+        or sorted(
+            (at for at in others if _TAG.fullmatch(header[at])), key=lambda at: header[at].lower() in ("name", "id")
+        )[:1]
+    )
+    named = [at for at in others if header[at] == options.value_column] or [
+        at for at in others if _VALUE.fullmatch(header[at])
+    ]
     rest = [at for at in numeric if at not in tags]
     if not tags and len(worded) == 1 and len(rest) == 1 and (named or header[worded[0]].startswith("column ")):
         tags = worded if not {cell.lower() for cell in body[worded[0]]} <= _QUALITY_WORDS else []

@@ -59,7 +59,11 @@ def open_sheets(path: Path, options: TableOptions) -> list[Sheet]:
     separator = options.separator or _separator(list(islice(lines(), 300)))
 
     def rows() -> Iterator[Row]:
-        reader = csv.reader(map(str.strip, lines()) if separator == " " else lines(), delimiter=separator, skipinitialspace=separator != "\t")
+        reader = csv.reader(
+            map(str.strip, lines()) if separator == " " else lines(),
+            delimiter=separator,
+            skipinitialspace=separator != "\t",
+        )
         try:
             yield from reader
         except csv.Error as error:
@@ -95,10 +99,14 @@ def _workbook(path: Path, options: TableOptions) -> list[Sheet]:
             book = CalamineWorkbook.from_filelike(file)
         for name in options.sheets:
             if name not in book.sheet_names:
-                raise AdapterError(f"{path}: data.sheets names {name!r}, but the sheets are {', '.join(book.sheet_names)}")
+                raise AdapterError(
+                    f"{path}: data.sheets names {name!r}, but the sheets are {', '.join(book.sheet_names)}"
+                )
         sheets = {name: book.get_sheet_by_name(name) for name in options.sheets or book.sheet_names}
     except CalamineError as error:
-        raise AdapterError(f"{path}: this workbook cannot be read ({error}). Save it again, with no password.") from None
+        raise AdapterError(
+            f"{path}: this workbook cannot be read ({error}). Save it again, with no password."
+        ) from None
 
     def rows(name: str) -> Iterator[Row]:
         return ([_text(cell) for cell in row] for row in (sheets[name].iter_rows() if sheets[name].height else ()))

@@ -15,7 +15,20 @@ _EXCEL_DAYS = 25569  # from a spreadsheet's day zero to 1970
 
 _MONTHS = "jan|ene feb|fév|fev mar|mär|mrz|mrt apr|avr|abr may|mai|mei jun|juin jul|juil aug|aoû|aou|ago sep oct|okt nov dec|dez|déc|dic"
 _MONTH_OF = {name: number for number, names in enumerate(_MONTHS.split(), 1) for name in names.split("|")}
-_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3}
+_ZONES = {
+    "Z": 0,
+    "UTC": 0,
+    "GMT": 0,
+    "WET": 0,
+    "WEST": 1,
+    "BST": 1,
+    "CET": 1,
+    "CEST": 2,
+    "MEZ": 1,
+    "MESZ": 2,
+    "EET": 2,
+    "EEST": 3,
+}
 _ZONES |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 _CLOCK = r"(\d{1,2})[:.h](\d{2})(?:[:.](\d{2})(?:[.,:](\d{1,9}))?)?\s*(?:([AP])\.?M\.?|Uhr)?\s*([A-Z]{1,4})?\s*(?:([-+]\d{1,2}):?(\d{2})?)?"
 _PART = r"(\d{1,4}|[^\W\d]{3,10})"
@@ -53,7 +66,9 @@ def from_number(cell: str) -> Stamp | None:
         return None
     if 25_000 < value < 75_000:
         return Stamp(round((value - _EXCEL_DAYS) * 86_400) * 1000, False)
-    return next((Stamp(round(value / per * 1000), True) for per in (1, 1e3, 1e6, 1e9) if 3e8 < value / per < 4.2e9), None)
+    return next(
+        (Stamp(round(value / per * 1000), True) for per in (1, 1e3, 1e6, 1e9) if 3e8 < value / per < 4.2e9), None
+    )
 
 
 def from_text(cell: str, order: DateOrder) -> Stamp | None:
@@ -81,7 +96,12 @@ def _assembled(match: re.Match[str], order: DateOrder) -> Stamp:
         month, day, year = first, second, third
     else:
         day, month, year = first, second, third
-    if len(year) not in (2, 4) or int(minute or 0) > 59 or int(seconds or 0) > 60 or int(hour or 0) > (12 if half else 24):
+    if (
+        len(year) not in (2, 4)
+        or int(minute or 0) > 59
+        or int(seconds or 0) > 60
+        or int(hour or 0) > (12 if half else 24)
+    ):
         raise ValueError
     number = int(month) if month.isdecimal() else _MONTH_OF.get(month[:4].lower()) or _MONTH_OF[month[:3].lower()]
     date = datetime(int(year) if len(year) == 4 else 1970 + (int(year) - 70) % 100, number, int(day))
@@ -89,7 +109,9 @@ def _assembled(match: re.Match[str], order: DateOrder) -> Stamp:
     ahead = 60 * _ZONES[zone.upper()] if zone else 0
     if offset_hours:
         ahead += 60 * int(offset_hours) + int(offset_minutes or 0) * (-1 if offset_hours[0] == "-" else 1)
-    clock = ((60 * hours + int(minute or 0) - ahead) * 60 + int(seconds or 0)) * 1000 + int((fraction or "").ljust(3, "0")[:3])
+    clock = ((60 * hours + int(minute or 0) - ahead) * 60 + int(seconds or 0)) * 1000 + int(
+        (fraction or "").ljust(3, "0")[:3]
+    )
     return Stamp((date - _EPOCH) // _MILLISECOND + clock, bool(zone or offset_hours))
 
 
@@ -122,6 +144,10 @@ def find_order(cells: Iterable[str]) -> tuple[DateOrder | None, str]:
     # Readings through the day that run on past midnight settle it; a monthly series would not.
     gaps = {order: [b - a for a, b in pairwise(sorted(each))] or [0] for order, each in times.items()}
     unbroken = [order for order, each in gaps.items() if max(each) <= 3 * DAY]
-    if len(unbroken) == 1 and min(gaps[unbroken[0]]) < DAY and all(max(gaps[order]) > 20 * DAY for order in gaps.keys() - unbroken):
+    if (
+        len(unbroken) == 1
+        and min(gaps[unbroken[0]]) < DAY
+        and all(max(gaps[order]) > 20 * DAY for order in gaps.keys() - unbroken)
+    ):
         return unbroken[0], "since only then do the readings run on from day to day"
     return None, plain(example)

@@ -11,12 +11,12 @@ def anomalies(members: Floats) -> Floats:
     return np.asarray(members - members.sum(axis=1, keepdims=True) / members.shape[1])
 
 
-def assimilate(E: Floats, HE: Floats, y: Floats, R: Floats, reach: Floats) -> None:
+def assimilate(E: Floats, HE: Floats, y: Floats, R: Floats, reach: Floats, doubt: Floats | float = 1.0) -> None:
     """Moves the ensemble `E` (states, members) in place towards the readings `y`, whose variances are `R`.
 
     `HE` is what each member would read. `reach` (states, readings) damps the gain where a small ensemble would see
     links that are not there. A reading far outside the ensemble counts as that much noisier, so it pulls but never
-    throws the state.
+    throws the state. For a state whose `doubt` is above 1, every reading counts as that many times noisier.
     """
     N = E.shape[1]
     A, Y = anomalies(E), anomalies(HE)
@@ -24,7 +24,10 @@ def assimilate(E: Floats, HE: Floats, y: Floats, R: Floats, reach: Floats) -> No
     S = Y @ Y.T / (N - 1)  # the covariance of the readings, without their noise
     spread = S.diagonal() + R
     R = R + spread * np.maximum(np.abs(d) / np.sqrt(spread) / _TRUSTED - 1, 0)
-    K = reach * np.linalg.solve(S + np.diag(R), Y @ A.T / (N - 1)).T  # the gain
+    # With S = U diag(s) U' in units of the noise, one decomposition serves every level of doubt.
+    s, U = np.linalg.eigh(S / np.sqrt(np.outer(R, R)))
+    U /= np.sqrt(R)[:, None]
+    K = reach * ((A @ (Y.T @ U) / (N - 1) / (s + np.reshape(doubt, (-1, 1)))) @ U.T)  # the gain
     E += K @ (d[:, None] - Y / 2)
 
 

@@ -8,7 +8,7 @@ LEADS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 20, 24])
 """In hours. Results for other leads are interpolated."""
 
 _ALL = np.arange(len(LEADS))
-_MEMORY_HOURS = 40 * 24
+_MEMORY_HOURS = 25 * 24
 
 
 def between_leads(hours: Floats) -> Floats:
@@ -28,14 +28,14 @@ class LeadRegression:
     """
 
     def __init__(self, series: int, features: int) -> None:
-        self.gram = np.zeros((len(LEADS), series, features, features))
+        self.gram = np.zeros((len(LEADS), series, features, features), np.float32)
         self.moments = np.zeros((len(LEADS), series, features))
         self.weights = np.zeros_like(self.moments)
         self.miss = np.zeros((len(LEADS), series))
         """The recent mean absolute error."""
         self.count = np.zeros_like(self.miss)
         self.waiting = np.full((24, len(LEADS), series, features), np.nan, np.float32)
-        self._sharing = np.exp(-0.5 * (np.log(LEADS[:, None] / LEADS) / 0.25) ** 2)
+        self._sharing = np.exp(-0.5 * (np.log(LEADS[:, None] / LEADS) / 0.2) ** 2)
 
     def remember(self, hour: int, features: Floats) -> None:
         """(leads, series, features), as known at this hour. Call it after `learn`."""
@@ -61,7 +61,7 @@ class LeadRegression:
     def refit(self, prior: Floats | float, firmness: Floats) -> None:
         """Both broadcast to the weights. `firmness` is the prior's worth, as a sum of squared features."""
         gram, moments = np.tensordot(self._sharing, self.gram, 1), np.tensordot(self._sharing, self.moments, 1)
-        firm = np.broadcast_to(firmness, moments.shape) + 1e-12
+        firm = firmness + 1e-5 * gram.diagonal(axis1=-2, axis2=-1) + 1e-12
         gram += firm[..., None] * np.eye(moments.shape[-1])
         self.weights[:] = np.linalg.solve(gram, (moments + firm * prior)[..., None])[..., 0]
 

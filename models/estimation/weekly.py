@@ -30,12 +30,12 @@ def _firmness() -> Floats:
 
 
 class WeeklyPattern:
-    """Series are taken relative to their usual level. `swing` is each one's daily amplitude before any reading."""
+    """Before any reading, each series is at `level`, with a daily amplitude of `swing`."""
 
-    def __init__(self, swing: Floats) -> None:
+    def __init__(self, swing: Floats, level: float = 1.0) -> None:
         firmness = _firmness()
         self._prior = np.zeros((len(swing), len(firmness)))
-        self._prior[:, 0] = 1
+        self._prior[:, 0] = level
         # Highest at three in the afternoon, as in most towns.
         self._prior[:, 1] = self._prior[:, 1 + _DAILY] = -swing / np.sqrt(2)
         self._firmness = firmness

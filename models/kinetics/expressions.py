@@ -2,7 +2,7 @@
 
 import ast
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -102,6 +102,40 @@ def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
     if isinstance(expression, tuple):
         return _NUMPY[expression[0]](*[evaluate(part, values) for part in expression[1:]])
     return values[expression] if isinstance(expression, str) else expression
+
+
+class Program:
+    """Expressions that are evaluated often. Shared parts are worked out once, and those of `constants` beforehand."""
+
+    def __init__(self, expressions: Sequence[Expression], constants: Mapping[str, float]) -> None:
+        self._constants = constants
+        self._slot_of: dict[Expression, int] = {}
+        self._slots: list[Any] = []
+        self._names: list[tuple[int, str]] = []
+        self._steps: list[tuple[int, Callable[..., Any], list[int]]] = []
+        self._results = [self._slot(expression) for expression in expressions]
+
+    def __call__(self, values: Mapping[str, Any]) -> list[Any]:
+        slots = self._slots.copy()
+        for slot, name in self._names:
+            slots[slot] = values[name]
+        for slot, operation, arguments in self._steps:
+            slots[slot] = operation(*[slots[each] for each in arguments])
+        return [slots[each] for each in self._results]
+
+    def _slot(self, expression: Expression) -> int:
+        if expression not in self._slot_of:
+            fixed = names_in(expression) <= self._constants.keys()
+            arguments = (
+                [self._slot(part) for part in expression[1:]] if isinstance(expression, tuple) and not fixed else []
+            )
+            self._slot_of[expression] = slot = len(self._slots)
+            self._slots.append(evaluate(expression, self._constants) if fixed else None)
+            if arguments and isinstance(expression, tuple):
+                self._steps.append((slot, _NUMPY[expression[0]], arguments))
+            elif isinstance(expression, str) and not fixed:
+                self._names.append((slot, expression))
+        return self._slot_of[expression]
 
 
 def plus(a: Expression, b: Expression) -> Expression:

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from models.arrays import Floats
 from models.errors import ModelError
 from models.kinetics.declaration import Declaration
-from models.kinetics.expressions import Expression, evaluate, guarded, names_in, parse, size_of, substitute
+from models.kinetics.expressions import Expression, Program, evaluate, names_in, parse, size_of, substitute
 
 if TYPE_CHECKING:
     from models.kinetics.machine_code import MachineCode
@@ -113,27 +113,16 @@ class Kinetics:
         _require("parameters", values, self.values, f"a parameter of {self.name}")
         return self.extended({"parameters": {name: {"value": value} for name, value in values.items()}})
 
-    def values_at(self, temperature: float | Floats) -> dict[str, Any]:
-        """Every parameter at a temperature in degrees Celsius."""
-        warmer = temperature - self.declared.temperature
-        return {name: p.value * np.exp(p.theta * warmer) for name, p in self.declared.parameters.items()}
-
-    def process_rates(self, concentrations: Floats, values: Mapping[str, Any] | None = None) -> Floats:
-        """Each process's rate for concentrations of shape (components, ...), in numpy: for reports, not for steps."""
-        known = {**self.values, **(values or {})}
-        known |= zip(self.components, np.maximum(concentrations, 0.0), strict=True)
-        rates = np.zeros((len(self.rates), *np.shape(concentrations)[1:]))
-        for row, rate in enumerate(self.rates.values()):
-            rates[row] = evaluate(guarded(rate), known)
-        return rates
-
     def split_influent(self, measures: Mapping[str, Any]) -> Floats:
         """Concentrations (components, ...) from every one of the declared measures, as numbers or arrays."""
-        known = {**self.values, **measures}
         result = np.zeros((len(self.components), *np.broadcast_shapes(*map(np.shape, measures.values()))))
-        for name, expression in self._split.items():
-            result[self.components.index(name)] = evaluate(expression, known)
+        for name, value in zip(self._split, self._splitting(measures), strict=True):
+            result[self.components.index(name)] = value
         return np.maximum(result, 0.0, out=result)
+
+    @cached_property
+    def _splitting(self) -> Program:
+        return Program(list(self._split.values()), self.values)
 
     def _check_names(self) -> None:
         declared = self.declared

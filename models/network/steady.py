@@ -24,7 +24,9 @@ def steady_state(network: Network, inputs: Floats, near: Floats | None = None) -
 
     `near` is the steady state of a like network, to start from.
     """
-    state = network.seed() if near is None or len(near) != len(network.states) else np.maximum(near, 0.05 * network.seed())
+    state = (
+        network.seed() if near is None or len(near) != len(network.states) else np.maximum(near, 0.05 * network.seed())
+    )
     for days in _ROUNDS_IN_DAYS:
         run = network.run(state, np.linspace(0, days, days + 1), np.tile(inputs, (days + 1, 1, 1)), tolerance=1e-2)
         if run.lost.any():

@@ -18,7 +18,7 @@ from models.network.wiring import Readout, Tables
 
 MAX_STAGES = 64
 _SHORTEST_STEP = 1e-9
-_MOST_TRIES = 20_000  # in one interval, and as many more for each day of it
+_MOST_TRIES = 1000  # in one interval, and as many more for each hour of it
 
 
 class Work(NamedTuple):
@@ -104,7 +104,7 @@ def _cross(
     """Crosses one interval from `start` and `slope`. Gives the step to try next, or NaN where it gave up."""
     size = net.size[0]
     bound = 0.0
-    for _ in range(int(_MOST_TRIES * (1 + left))):
+    for _ in range(int(_MOST_TRIES * (1 + 24 * left))):
         if left <= 0:
             return step
         if bound == 0:

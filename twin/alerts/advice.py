@@ -1,5 +1,7 @@
 """Trying the actions that the plant file allows, and naming the best."""
 
+from contextlib import suppress
+
 from twin.alerts.words import number
 from twin.core.estimator import Estimator
 from twin.errors import InputError
@@ -38,12 +40,13 @@ def advise(estimator: Estimator, forecaster: Forecaster, scenario: Scenario) -> 
     idle = course(estimator, forecaster, plant, scenario, _MEMBERS)[1].outcome
     if max(idle.hours_over.values()) < 0.25:
         return "No action is needed to stay within the limits."
-    tried = {
-        n: course(estimator, forecaster, p, scenario, _MEMBERS)[1].outcome for n, p in action_plants(plant).items()
-    }
+    tried = {"": idle}
+    for name, changed in action_plants(plant).items():
+        with suppress(InputError):
+            tried[name] = course(estimator, forecaster, changed, scenario, _MEMBERS)[1].outcome
     name = min(tried, key=lambda name: harm(tried[name]))
     best = tried[name]
-    if harm(best) > (1 - _WORTH) * harm(idle):
+    if harm(best) >= (1 - _WORTH) * harm(idle):
         return "None of the allowed actions would help much."
     tag = max(
         plant.limits, key=lambda each: (idle.excess_load[each.tag] - best.excess_load[each.tag]) / max(each.limit, 1e-9)

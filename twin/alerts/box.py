@@ -43,7 +43,7 @@ def box_future(trail: Trail, names: list[str]) -> tuple[Floats, dict[str, Floats
         return None
     random = estimator.random(2)
     days = np.array(local_days(range(estimator.time, estimator.time + 97 * QUARTER, QUARTER), plant.zone))
-    values, wet = estimator.influent.outlook(estimator.time, days, _KEPT, random, lasts=0.0)
+    values, wet, _ = estimator.influent.outlook(estimator.time, days, _KEPT, random, lasts=0.0)
     ahead = forcing.inputs(days, values, np.tile(trail.slow[-1][:, None], (len(days), 1, 1)), wet)
     past = forcing.inputs(trail.days, trail.values[..., None], (trail.slow + trail.fast)[..., None], trail.wet[:, None])
     volume = sum(tank.volume for tank in aerated)

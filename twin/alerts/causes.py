@@ -16,8 +16,8 @@ from twin.core.records import AlertKind
 from twin.forecast.process import Scenario
 from twin.times import DAY, HOUR, MINUTE, clock_text
 
-_SHOCK = 0.5  # above what is usual at this hour, at the least
-_SHOCK_SCATTERS = 4.5
+_SHOCK, _STORM = 0.5, 0.35  # above what is usual at this hour, at the least
+_SHOCK_SCATTERS = 4.2
 _CONFIRMED = 10 * MINUTE
 _CONFIRMED_IF_SUDDEN = 25 * MINUTE  # A probe that jumps in one step gets longer to show itself false.
 _LOOSE = 0.7  # the spread of a factor that an upset is moving
@@ -64,14 +64,20 @@ class Causes:
         return Scenario(lasts, {name: now[name] for name in failed if name in now})
 
     def watch(self, cycle: Cycle) -> None:
+        was_over = [kind for kind, upset in self.upsets.items() if cycle.time - upset.last_lasted > 2 * HOUR]
+        earlier = {kind: self.upsets.pop(kind) for kind in was_over}
         self._watch_influent(cycle)
         self._watch_blowers(cycle)
-        self._follow_hidden()
         departures = self._trail.departures[:, : self._estimator.forcing.strengths.stop]
         if self.calm and departures.max() < _SHOCK:
             surprised = bool((np.abs(cycle.misfit) > 3).any())
             if cause := self.diagnosis.examine(cycle.noise, surprised):
                 self._adopt(cause, cycle)
+        # An upset that comes again while the plant is still recovering from the last is a new one.
+        for kind in earlier.keys() & self.upsets.keys():
+            self._board.clear(kind)
+        self.upsets = earlier | self.upsets
+        self._follow_hidden()
         for upset in self.upsets.values():
             if upset.lasts:
                 upset.last_lasted, self._unsettled_until = cycle.time, cycle.time + 3 * HOUR
@@ -101,7 +107,7 @@ class Causes:
             check = self._estimator.checks[tag]
             # Against the plain pattern, so that a storm which dilutes less than was thought is no shock load.
             above = min(influent.values[at] / influent.usual[at] - 1, influent.departure[at])
-            bar = min(max(_SHOCK, _SHOCK_SCATTERS * influent.scatter[at]), 1.2)
+            bar = min(max(_STORM if name == INFLOW else _SHOCK, _SHOCK_SCATTERS * influent.scatter[at]), 1.2)
             if check.history.status == "shifted" and tag in cycle.plausible:
                 if cycle.plausible[tag] < (1 + bar / 2) * influent.usual[at] or cycle.time - check.history.since > DAY:
                     check.mark("ok", cycle.time)
@@ -179,11 +185,17 @@ class Causes:
         """Moves the filter to the explanation, and takes back what it had blamed on anything else."""
         estimator, ensemble, trail = self._estimator, self._estimator.ensemble, self._trail
         fast = trail.fast[0] * np.exp(-trail.hours[-1] / ensemble.fast_hours)
-        for name, change in cause.changes.items():
+        faulty = cause.kind == "sensor_fault"
+        for name, change in () if faulty else cause.changes.items():
             fast[estimator.forcing.factor_row[name]] += change
         assert cause.state is not None
         ensemble.recentre(np.concatenate([cause.state, trail.slow[0], fast]))
         trail.fast[-3:] = fast
+        if faulty:
+            for tag, error in cause.changes.items():
+                estimator.checks[tag].distrust(cycle.time, error)
+            estimator.refresh(cycle)
+            return
         estimator.loosened |= dict.fromkeys(cause.changes, _LOOSE)
         for check in estimator.checks.values():
             if check.history.status == "spike":

@@ -15,10 +15,13 @@ from twin.core.checks import USABLE
 from twin.core.memory import Views, by_name
 from twin.core.records import AlertKind
 from twin.plant.readouts import Readouts
-from twin.times import HOUR, QUARTER
+from twin.times import DAY, HOUR, QUARTER
 
 _STRANGE = 9.0  # the mean squared misfit, in usual misfits, that calls for a cause
 _EXPLAINED = 0.75
+_FAR = 6.0  # usual misfits
+_LEAST_LOAD = np.log(1.9)
+_PATTERN_DAYS = 3  # of learning the influent's shape, before a load is called unusual
 _CLEARLY = 0.6  # of the next best explanation's misfit
 _FIRST_HOURS = 12  # of learning the usual misfit, before any cause is named
 _ONSETS_IN_HOURS = np.arange(0.25, 2.3, 0.25)  # before now
@@ -26,7 +29,10 @@ LOAD_KINDS: dict[str, AlertKind] = {"cod": "organic_shock", "bod5": "organic_sho
 
 
 class Cause(NamedTuple):
-    """`changes` holds the logarithm of each factor that it moves. `state` is where the plant would be by now."""
+    """`changes` holds the logarithm of each factor that it moves, or a faulty probe's error.
+
+    `state` is where the plant would be by now.
+    """
 
     kind: AlertKind
     changes: dict[str, float]
@@ -39,7 +45,7 @@ class Diagnosis:
         self._trail, self._estimator = trail, trail.estimator
         self._tags = [probe.tag for probe in self._estimator.compared]
         self._readouts = Readouts(self._estimator.plant, self._tags)
-        self._usual = np.zeros((len(self._tags), 2))  # each probe's mean absolute misfit, and its cases
+        self._usual = np.zeros((len(self._tags), 3))  # each probe's mean absolute misfit, its cases, and its peak
         self._causes = [cause._replace(hours_ago=ago) for cause in self._possible() for ago in _ONSETS_IN_HOURS]
 
     def examine(self, noise: Floats, surprised: bool) -> Cause | None:
@@ -47,7 +53,8 @@ class Diagnosis:
         regular = self._estimator.time % QUARTER == 0
         if not (self._tags and self._trail.full and (regular or surprised)):
             return None
-        plain = self._rerun([Cause("sensor_fault", {})])[0][..., 0]
+        read, state = self._rerun([Cause("sensor_fault", {})])
+        plain = read[..., 0]
         scale, misfit = self._misfit(plain, noise)
         if regular:
             last = np.abs(misfit[-1])
@@ -55,11 +62,16 @@ class Diagnosis:
             self._usual[:, 1] += known
             pace = known / np.clip(self._usual[:, 1], 1, 7 * 96)
             self._usual[:, 0] += pace * (np.minimum(last, 4) * scale - self._usual[:, 0])
+            peak = self._usual[:, 2]
+            peak[:] = np.fmax(
+                0.9999 * peak,
+                np.minimum(self._trail.readings[-1], np.where(self._usual[:, 1] < 192, np.inf, 1.01 * peak)),
+            )
         recent = max(2, QUARTER // self._estimator.plant.step)
         strange = (misfit[-recent:] ** 2).mean(axis=0).sum() > _STRANGE * len(self._tags) ** 0.5
         if not (strange and self._causes and self._usual[:, 1].max() >= _FIRST_HOURS * HOUR / QUARTER):
             return None
-        return self._best(plain, misfit, scale)
+        return self._best(plain, misfit, scale) or self._lone_probe(misfit[-2 * recent :], scale, state[:, 0])
 
     def denies(self, series: str, noise: Floats) -> bool:
         """Whether the process is clearly behaving as if this series' departure were not real."""
@@ -82,7 +94,7 @@ class Diagnosis:
             Cause(LOAD_KINDS[name], {name: np.log(size)})
             for name in forcing.measures
             if name in LOAD_KINDS
-            for size in (1.8, 2.5, 3.5, 5.0)
+            for size in (1.4, 2.0, 2.7, 3.6, 5.0)
         ]
         # Nitrifiers are the first to suffer; how much the rest do depends on the poison.
         activities = [name for name in ("nitrifier_activity", "heterotroph_activity") if name in forcing.factors]
@@ -105,7 +117,8 @@ class Diagnosis:
             for name, change in cause.changes.items():
                 factors[begun, estimator.forcing.factor_row[name], member] += change
         values = trail.values[..., None] if values is None else values
-        inputs = estimator.forcing.inputs(trail.days, values, factors, trail.wet[:, None])
+        usual = estimator.usual_strengths(trail.usual, trail.slow[0])
+        inputs = estimator.forcing.inputs(trail.days, values, factors, trail.wet[:, None], usual)
         state = np.repeat(trail.states[0][:, None], len(causes), axis=1)
         run = estimator.plant.network.run(
             state, trail.hours / 24, inputs, self._readouts.wanted, estimator.ensemble.tolerance
@@ -119,6 +132,21 @@ class Diagnosis:
         scale = np.maximum(1.25 * self._usual[:, 0], noise)
         judged = [self._estimator.checks[tag].history.status in (*USABLE, "spike") for tag in self._tags]
         return scale, np.nan_to_num((self._trail.readings - read) / scale) * judged
+
+    def _lone_probe(self, misfit: Floats, scale: Floats, state: Floats) -> Cause | None:
+        """One probe has climbed far above the model and its own past, and the others see nothing. Not for oxygen."""
+        costs = (misfit**2).sum(axis=0)
+        at = int(costs.argmax())
+        peak, reading = self._usual[at, 2], self._trail.readings[-1, at]
+        beyond = reading > 1.5 * peak and misfit[-1, at] * scale[at] > peak
+        far = beyond and misfit[:, at].min() > _FAR and self._estimator.compared[at].signal != "do"
+        # While a probe of the same signal is in doubt, it may have led the model astray.
+        signal, checks = self._estimator.compared[at].signal, self._estimator.checks
+        alike = [checks[p.tag].history for p in self._estimator.compared if p.signal == signal and p.tag != self._tags[at]]
+        far &= not any(past.jump and self._estimator.time - past.since < 3 * DAY for past in alike)
+        if far and np.count_nonzero(costs) > 2 and costs[at] > 0.9 * costs.sum():
+            return Cause("sensor_fault", {self._tags[at]: float(misfit[-1, at] * scale[at])}, state=state)
+        return None
 
     def _best(self, plain: Floats, misfit: Floats, scale: Floats) -> Cause | None:
         forcing, checks = self._estimator.forcing, self._estimator.checks
@@ -139,4 +167,8 @@ class Diagnosis:
             rivals.append(by_probe.sum() - by_probe.max())
         if left[best] > (1 - _EXPLAINED) * by_probe.sum() or left[best] > _CLEARLY * min(rivals, default=np.inf):
             return None
+        for name in causes[best].changes.keys() & LOAD_KINDS.keys():
+            young = self._estimator.influent.days_seen[forcing.series.index(name)] < _PATTERN_DAYS
+            if young or causes[best].changes[name] < _LEAST_LOAD:
+                return None
         return causes[best]._replace(state=states[:, best]) if np.isfinite(states[:, best]).all() else None

@@ -11,7 +11,7 @@ _TOGETHER = 3  # So many that fall silent at once share a cause, and one alert.
 _SEEN = {
     "silent": "has sent nothing since {seen}",
     "stuck": "has read exactly the same since {still}",
-    "shifted": "jumped at {since}, and nothing else in the plant moved with it",
+    "shifted": "has been far from the model since {since}, and nothing else in the plant has moved with it",
     "range": "has read outside its range since {since}",
     "bad_quality": "has had bad quality since {since}",
 }

@@ -21,7 +21,8 @@ class Trail:
         forcing, rows = estimator.forcing, _KEPT // estimator.plant.step + 1
         self.states = np.full((rows, len(estimator.ensemble.state)), np.nan)
         self.slow, self.fast = np.zeros((2, rows, len(forcing.factors)))
-        self.values, self.departures = np.zeros((2, rows, len(forcing.series)))
+        self.values = np.zeros((rows, len(forcing.series)))
+        self.departures, self.usual = np.zeros((2, rows, forcing.patterned))
         self.readings = np.full((rows, len(estimator.compared)), np.nan)
         self.wet, self.days = np.zeros((2, rows))
         self.hours = np.arange(rows) * estimator.plant.step / HOUR
@@ -32,14 +33,12 @@ class Trail:
 
     def add(self, cycle: Cycle) -> None:
         estimator, ensemble = self.estimator, self.estimator.ensemble
-        departures = np.zeros(len(estimator.forcing.series))
-        departures[: estimator.forcing.patterned] = estimator.influent.departure
         readings = [cycle.plausible.get(probe.tag, np.nan) for probe in estimator.compared]
         means = ensemble.members.mean(axis=1)
         state, slow, fast = np.split(means, [len(ensemble.state), len(means) - len(ensemble.fast)])
         latest: list[tuple[Floats, object]] = [
             (self.states, state), (self.slow, slow), (self.fast, fast), (self.values, cycle.values[1]),
-            (self.departures, departures), (self.readings, readings), (self.wet, estimator.influent.wet[0]),
+            (self.departures, estimator.influent.departure), (self.usual, estimator.influent.usual), (self.readings, readings), (self.wet, estimator.influent.wet[0]),
             (self.days, cycle.days[1]),
         ]  # fmt: skip
         for array, row in latest:
@@ -54,7 +53,8 @@ class Trail:
         for part, names, array in (
             ("states", estimator.plant.network.states, self.states), ("slow", forcing.factors, self.slow),
             ("fast", forcing.factors, self.fast), ("values", forcing.series, self.values),
-            ("departures", forcing.series, self.departures),
+            ("departures", forcing.series[: forcing.patterned], self.departures),
+            ("usual", forcing.series[: forcing.patterned], self.usual),
             ("readings", [probe.tag for probe in estimator.compared], self.readings),
         ):  # fmt: skip
             views |= by_name(f"trail.{part}", names, array, 1)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from twin.alerts import words
-from twin.alerts.advice import advise
+from twin.alerts.advice import action_plants, advise
 from twin.alerts.board import Board
 from twin.alerts.causes import Causes
 from twin.alerts.recovery import Recoveries
@@ -26,6 +26,7 @@ class Watch:
 
     def __init__(self, estimator: Estimator, forecaster: Forecaster) -> None:
         self._estimator, self._forecaster, self._plant = estimator, forecaster, estimator.plant
+        action_plants(self._plant)
         self.board, self._trail = Board(), Trail(estimator)
         self.causes = Causes(self._trail, self.board)
         self._recoveries = Recoveries(self._trail, forecaster)
@@ -36,8 +37,8 @@ class Watch:
 
     @property
     def wants_forecast(self) -> bool:
-        """At once when an upset starts or its cause ends, and every quarter hour while it is open."""
-        return self._news or (bool(self.causes.upsets) and self.board.time % QUARTER == 0)
+        """At once when an upset starts or its cause ends, and every quarter hour until a few hours after."""
+        return self._news or (not self.causes.calm and self.board.time % QUARTER == 0)
 
     def observe(self, cycle: Cycle) -> None:
         self.board.time = cycle.time
@@ -56,7 +57,7 @@ class Watch:
             self._watch_limits(forecast)
         troubled = bool(upsets) or any(alert.kind == "low_oxygen" for alert in board.open.values())
         recoveries = None
-        if troubled and (self._news or cycle.time % QUARTER == 0):
+        if troubled and (self._news or cycle.time % (HOUR if upsets and self.causes.calm else QUARTER) == 0):
             recoveries = self._recoveries.work_out(self.causes.scenario(0.0), self.causes.lasting)
         elif self._recoveries.waiting and not troubled:
             recoveries, self._recoveries.waiting = [], []
@@ -68,7 +69,7 @@ class Watch:
                 board.update(kind, consequences=(*self._symptoms.values(), *breaches))
             if breaches or kind in ("aeration_failure", "toxic_inhibition"):
                 board.update(kind, severity="critical")
-            over = not upset.lasts and (not self._recoveries.waiting or cycle.time - upset.last_lasted > 2 * DAY)
+            over = not upset.lasts and (not self._recoveries.waiting or cycle.time - upset.last_lasted > DAY)
             if board.held(f"over/{kind}", over, _CLEAR_FOR):
                 board.clear(kind)
                 self.causes.close(kind)

@@ -75,7 +75,9 @@ class Drivers:
             starts = self.times - (self._step // 2 if probe.place == "influent" else 0)
             fine = (starts[:, None] + (np.arange(6) + 0.5) * self._step / 6).ravel()
             held = values[np.maximum(np.searchsorted(times, fine, side="right") - 1, 0)]
-            series: Floats = (held if probe.table.on_change else np.interp(fine, times, values)).reshape(-1, 6).mean(axis=1)
+            series: Floats = (
+                (held if probe.table.on_change else np.interp(fine, times, values)).reshape(-1, 6).mean(axis=1)
+            )
             if controlled and not probe.table.on_change:
                 series[self._in_gap(times)] = np.nan
             return median_filter(series, DAY // self._step, mode="nearest") if loop else series

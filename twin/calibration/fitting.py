@@ -72,7 +72,11 @@ def calibrate(
             raise InputError(f"{tag}: this is not a sensor in the process; {suggest(tag, inside)}")
     hindcast = Hindcast(plant, record, list(tags) or inside)
     days = np.unique(np.concatenate([times // DAY for times, _ in hindcast.measured.values()]))
-    held = days[len(days) - min(round(left_out * len(days)), len(days) - 1) :] if isinstance(left_out, int | float) else list(left_out)
+    held = (
+        days[len(days) - min(round(left_out * len(days)), len(days) - 1) :]
+        if isinstance(left_out, int | float)
+        else list(left_out)
+    )
     used = {tag: ~np.isin(times // DAY, held) for tag, (times, _) in hindcast.measured.items()}
     before, changes, fitted = hindcast.run(plant), {}, {}
     for stage_names, stage_tags in _stages(plant, names, list(hindcast.measured), staged):
@@ -89,7 +93,9 @@ def calibrate(
         for tag, (_, values) in hindcast.measured.items():
             if (rated := used[tag] == on_fitted).any() and used[tag].any():
                 guesses = before[tag], after[tag], np.full(len(values), values[used[tag]].mean())
-                sizes = [float(np.abs(guess - values)[rated].mean()) / plant.probes[tag.tag].scale.scale for guess in guesses]
+                sizes = [
+                    float(np.abs(guess - values)[rated].mean()) / plant.probes[tag.tag].scale.scale for guess in guesses
+                ]
                 rows.append(Error(*tag, sizes[0], sizes[1], sizes[2], int(rated.sum())))
         return rows
 
@@ -103,7 +109,10 @@ def _stages(plant: Plant, names: Sequence[str], tags: list[Key], staged: bool) -
         return [(chosen, tags)]
     if not plant.kinetics.declared.stages:
         raise InputError(f"{plant.kinetics.name} declares no stages; leave out --staged")
-    stages = [(s.parameters, [tag for tag in tags if plant.probes[tag.tag].signal in s.signals]) for s in plant.kinetics.declared.stages]
+    stages = [
+        (s.parameters, [tag for tag in tags if plant.probes[tag.tag].signal in s.signals])
+        for s in plant.kinetics.declared.stages
+    ]
     return [(parameters, read) for parameters, read in [*stages, (list(names), tags)] if parameters and read]
 
 
@@ -121,7 +130,11 @@ def _fit(
 
     def misfits(moves: Floats) -> Floats:
         progress()
-        changes = {k: v for each, move in zip(chosen, moves, strict=True) for k, v in each.set_to(each.value * np.exp(move)).items()}
+        changes = {
+            k: v
+            for each, move in zip(chosen, moves, strict=True)
+            for k, v in each.set_to(each.value * np.exp(move)).items()
+        }
         try:
             modelled = hindcast.run(plant.changed(changes))
         except InputError:  # such as flows that no longer balance
@@ -138,7 +151,9 @@ def _fit(
         here, nudges = misfits(moves), np.where(moves + 0.02 > bounds[1], -0.02, 0.02)
         return np.column_stack([misfits(moves + nudge) - here for nudge in np.diag(nudges)]) / nudges
 
-    found = least_squares(misfits, np.zeros(len(chosen)), slopes, bounds, ftol=2e-3, xtol=1e-3, max_nfev=_MOST_ITERATIONS)
+    found = least_squares(
+        misfits, np.zeros(len(chosen)), slopes, bounds, ftol=2e-3, xtol=1e-3, max_nfev=_MOST_ITERATIONS
+    )
     data, count = found.jac[: -len(chosen)], sum(weights[tag] ** 2 * rows.sum() for tag, rows in used.items())
     variance = max(float((found.fun[: -len(chosen)] ** 2).sum()) / max(count - len(chosen), 1), 0.25)
     doubts = np.sqrt(np.diag(np.linalg.inv(data.T @ data / variance + np.eye(len(chosen)) / _PRIOR**2)))

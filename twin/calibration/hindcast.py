@@ -50,7 +50,11 @@ class Hindcast:
             raise InputError("the data has no readings from inside the process to fit; check it with `aerotwin check`")
         self._starts = np.arange(0, len(self.times) - _AHEAD[-1], _SPAN)
         driven = {each.drives for each in plant.layout.controllers}
-        outputs = {tag: self._drivers.sampled(p) for tag, p in plant.probes.items() if p.drives in driven and tag in record.series}
+        outputs = {
+            tag: self._drivers.sampled(p)
+            for tag, p in plant.probes.items()
+            if p.drives in driven and tag in record.series
+        }
         self._known = {}
         for tag, values in (self._live | outputs).items() if outputs and len(self._starts) else ():
             read_at = _AHEAD[:, None] + self._starts
@@ -76,12 +80,20 @@ class Hindcast:
             part = slice(start, start + _SPAN + 1)
             state, seen, *_ = network.run(states[-1], days[part], past[part], readouts.wanted, _TOLERANCE)
             read[start + bool(start) : part.stop] = readouts.finish(seen)[bool(start) :, :, 0]
-        modelled = {key: self._read(plant, key, read[:, readouts.row[key.tag]], values[:, 0]) for key in self.measured if not key.ahead}
+        modelled = {
+            key: self._read(plant, key, read[:, readouts.row[key.tag]], values[:, 0])
+            for key in self.measured
+            if not key.ahead
+        }
         if self._known:
             inputs = controlled[np.arange(_AHEAD[-1] + 1)[:, None] + self._starts, :, 0].swapaxes(1, 2)
-            run = network.run(np.hstack(states[: len(self._starts)]), days[: len(inputs)], inputs, readouts.wanted, _TOLERANCE)
+            run = network.run(
+                np.hstack(states[: len(self._starts)]), days[: len(inputs)], inputs, readouts.wanted, _TOLERANCE
+            )
             ahead = readouts.finish(run.values)[_AHEAD]
-            modelled |= {key: ahead[:, readouts.row[key.tag]][self._known[key.tag]] for key in self.measured if key.ahead}
+            modelled |= {
+                key: ahead[:, readouts.row[key.tag]][self._known[key.tag]] for key in self.measured if key.ahead
+            }
         for key, each in modelled.items():
             # A probe at the top of its range agrees with anything above it.
             top = self.measured[key][1] >= 0.995 * plant.probes[key.tag].range[1]
@@ -100,15 +112,21 @@ class Hindcast:
             single = np.count_nonzero(weights) == 1 and not kinetics.settles[component] and probe.signal != "do"
             if single and probe.place in tanks and values[step] < 0.995 * probe.range[1]:
                 held = state[network.tank_rows(probe.place), 0][component]
-                shifts.setdefault(component, []).append((tanks.index(probe.place), values[step] / weights[component] - held))
+                shifts.setdefault(component, []).append(
+                    (tanks.index(probe.place), values[step] / weights[component] - held)
+                )
         for component, known in shifts.items():
             rows = [network.tank_rows(tank).start + component for tank in tanks]
-            state[rows, 0] = np.maximum(state[rows, 0] + np.interp(range(len(tanks)), *zip(*sorted(known), strict=True)), 0)
+            state[rows, 0] = np.maximum(
+                state[rows, 0] + np.interp(range(len(tanks)), *zip(*sorted(known), strict=True)), 0
+            )
         return state
 
     def _read(self, plant: Plant, key: Key, curve: Floats, inflow: Floats) -> Floats:
         times = self.measured[key][0]
         if plant.probes[key.tag].table.lab != "composite":
             return np.asarray(np.interp(times, self.times, curve))
-        load, water = (np.interp([times - DAY, times], self.times, np.cumsum(each)) for each in (curve * inflow, inflow))
+        load, water = (
+            np.interp([times - DAY, times], self.times, np.cumsum(each)) for each in (curve * inflow, inflow)
+        )
         return np.asarray((load[1] - load[0]) / np.maximum(water[1] - water[0], 1e-9))

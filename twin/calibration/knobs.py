@@ -37,8 +37,16 @@ def default_names(plant: Plant) -> list[str]:
     probes = plant.probes.values()
     read = {probe.drives for probe in probes}
     watched = {probe.place for probe in probes if probe.signal == "do"}
-    aerated = [(name, tank) for name, tank in plant.file.tanks.items() if name in watched and name in plant.tables.get("tanks", ())]
-    transfers = [f"{tank.blower}.transfer" if tank.blower else f"tanks.{name}.kla" for name, tank in aerated if tank.blower or tank.kla]
+    aerated = [
+        (name, tank)
+        for name, tank in plant.file.tanks.items()
+        if name in watched and name in plant.tables.get("tanks", ())
+    ]
+    transfers = [
+        f"{tank.blower}.transfer" if tank.blower else f"tanks.{name}.kla"
+        for name, tank in aerated
+        if tank.blower or tank.kla
+    ]
     unread = [f"influent.{name}" for name in plant.influent.varying([]) if name not in read]
     return list(dict.fromkeys([*plant.kinetics.declared.calibrate, *transfers, *unread]))
 
@@ -52,7 +60,11 @@ def knob(plant: Plant, name: str) -> Knob:
         value, span = plant.kinetics.values[short], plant.kinetics.declared.parameters[short].range
         keys = {f"kinetics.parameters.{short}": value}
     elif (blower := name.removesuffix(".transfer")) in plant.file.blowers:
-        served = [tank for tank, table in plant.file.tanks.items() if table.blower == blower and tank in plant.tables.get("tanks", ())]
+        served = [
+            tank
+            for tank, table in plant.file.tanks.items()
+            if table.blower == blower and tank in plant.tables.get("tanks", ())
+        ]
         value, keys = 1.0, {f"tanks.{tank}.kla_per_air": kla_per_air(plant.file, tank) for tank in served}
     else:
         value = _number_at(plant, name)
@@ -64,7 +76,7 @@ def knob(plant: Plant, name: str) -> Knob:
         low, high = map(float, bounds.split(":")) if bounds else span or (value / _REACH, value * _REACH)
     except ValueError:
         raise InputError(f"{name}: write its bounds as NAME=LOW:HIGH, such as mu_A=0.3:0.9") from None
-    if bounds and not 0 < low <= value <= high < float("inf") or low == high:
+    if (bounds and not 0 < low <= value <= high < float("inf")) or low == high:
         raise InputError(f"{name}: its bounds must be above zero, and hold its present value of {value:g}")
     return Knob(name, value, min(max(low, value / 1000), value), max(high, value), keys)
 

@@ -5,8 +5,24 @@ from typing import Annotated
 
 import typer
 
+DEFAULT_PORT = 8765
+DEFAULT_STATE = Path("aerotwin-state")
+
 PlantArgument = Annotated[Path, typer.Argument(metavar="PLANT", help="A plant file, or the name of an example.")]
+DataArgument = Annotated[
+    list[Path] | None, typer.Argument(metavar="[DATA]...", help="CSV, TSV or workbook files, or folders of them.")
+]
 SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the plant file, such as flows.waste.flow=400."),
 ]
+JournalOption = Annotated[
+    Path | None, typer.Option("--state", metavar="DIR", help="Read the history from this state folder's journal.")
+]
+InfluxOption = Annotated[bool, typer.Option("--influx", help="Read the history from InfluxDB.")]
+FromOption = Annotated[
+    str | None,
+    typer.Option("--from", metavar="TIME", help="Such as 2021-05-22 or 2021-05-22T12:00, in the plant's zone."),
+]
+ToOption = Annotated[str | None, typer.Option("--to", metavar="TIME", help="The end, written like --from.")]
+PortOption = Annotated[int, typer.Option(min=0, max=65535, help="The page's port; 0 for any free one.")]

@@ -106,6 +106,12 @@ class Check:
             past.large_change *= math.exp(pace * (5 if change > past.large_change else -0.05))
         past.residual = residual
 
+    def distrust(self, time: int, error: float) -> None:
+        """For a probe that was found to be off by other means."""
+        self.history.jump = self.history.residual = error
+        self.history.agrees_since = time
+        self.mark("shifted", time)
+
     def mark(self, status: SensorStatus, time: int) -> None:
         if status != self.history.status:
             self.history.status, self.history.since = status, time

@@ -8,13 +8,12 @@ from models.estimation.paths import wandering
 from twin.core.forcing import Forcing
 from twin.core.memory import Views, by_name
 from twin.plant.probes import Probe
-from twin.times import DAY
 
 _SLOW_DAYS = 40.0
 _SLUDGE_DRIFT = 0.02  # of the solids, in a day's root: for wasting and yield that are not as stated
-_WELL_MODELLED = 0.7
-_WIDEST_FAST = 0.4
-_LEARNS_SPREAD_DAYS = 1.0
+_WELL_MODELLED = 0.2  # of stirring
+_MOST_DOUBT = 40.0
+_WIDEST_FAST = 0.4  # unless an upset is moving the factor
 _WIDEST = 3.5  # of a factor's logarithm
 _TWIN_TOLERANCE = 2e-2  # Readings are noisier than this.
 
@@ -40,6 +39,8 @@ class Ensemble:
         self._solid = np.array([self._is_solid(name) for name in network.states])
         self._reads = np.array([self._rows_read(probe) for probe in probes]).reshape(len(probes), states)
         self._reach = np.array([self._reach_of(probe) for probe in probes]).reshape(len(probes), len(self.members)).T
+        self._transfer = np.array([name.endswith(".transfer") for name in forcing.factors])
+        self._direct = np.concatenate([self._reads.any(axis=0), np.zeros(factors, bool), self._transfer])
         self.stirring = np.full(len(probes), 0.1)
         self._misfit = np.zeros((2, len(probes)))  # the last one, and its mean product with the one before
 
@@ -64,7 +65,9 @@ class Ensemble:
         self.slow *= slow_kept
         self.slow += np.sqrt(1 - slow_kept**2) * self.slow_spread[:, None] * noise[:count]
         self.fast *= fast_kept
-        self.fast += np.sqrt(1 - fast_kept**2) * self.fast_spread[:, None] * noise[count : 2 * count]
+        # Oxygen forgets a push within minutes, so it is stirred through its transfer.
+        spread = np.maximum(self.fast_spread, self._transfer * min(0.3 * self.stirring.max(initial=0), 0.15))
+        self.fast += np.sqrt(1 - fast_kept**2) * spread[:, None] * noise[count : 2 * count]
         shaken = self._reads.T @ (self.stirring[:, None] * noise[2 * count : -1])
         shaken[self._solid] = _SLUDGE_DRIFT * noise[-1]
         self.state *= 1 + np.clip(np.sqrt(days) * shaken, -0.6, 0.6)
@@ -75,11 +78,12 @@ class Ensemble:
         if used.any():
             expected, readings, noise = expected[used], readings[used], noise[used]
             misfit[used] = (readings - expected.mean(axis=1)) / np.sqrt(expected.var(axis=1) + noise**2)
-            # A probe that needs much stirring has errors that the model does not describe. They would drag the slow
-            # factors towards a sluggish plant, which misses by less.
-            reach = self._reach[:, used]
-            reach[len(self.state) : -len(self.fast)] /= 1 + (self.stirring[used] / _WELL_MODELLED) ** 2
-            assimilate(self.members, expected, readings, noise**2, reach)
+            # Where the probes need much stirring, the model is missing something. Its misfits then follow each other
+            # for hours and hold far less news than their number suggests, for all but the states that are read.
+            doubt = np.clip((self.stirring.max() / _WELL_MODELLED) ** 2, 1, _MOST_DOUBT)
+            doubts = np.where(self._direct, 1.0, doubt)
+            doubts[-len(self.fast) :][self.fast_spread > _WIDEST_FAST] = 1.0
+            assimilate(self.members, expected, readings, noise**2, self._reach[:, used], doubts)
             self._bound()
         if calm:
             # A filter that keeps up leaves misfits that do not follow each other.
@@ -87,12 +91,6 @@ class Ensemble:
             self.stirring *= np.exp(0.01 * used * (bounded * self._misfit[0] - 0.15))
             np.clip(self.stirring, 0.02, 2.0, out=self.stirring)
             self._misfit[0] = bounded
-            # Each fast part's spread moves towards how far the readings in fact carry it.
-            moving = (self.usual_fast_spread > 0) & (self.fast_spread == self.usual_fast_spread)
-            reached = (self.fast[moving] ** 2).mean(axis=1) / self.usual_fast_spread[moving] ** 2
-            pace = self.forcing.plant.step / DAY / _LEARNS_SPREAD_DAYS
-            learned = self.usual_fast_spread[moving] * np.exp(pace * (np.minimum(reached, 3) - 1))
-            self.usual_fast_spread[moving] = np.clip(learned, 0.01, _WIDEST_FAST)
         return misfit
 
     def assimilate_slowly(self, expected: Floats, reading: float, noise: float) -> None:
@@ -120,10 +118,13 @@ class Ensemble:
         After that an inhibition wears off slowly, and any other cause ends at once.
         """
         fading = np.exp(-np.maximum(hours - (lasts or 0.0), 0)[:, None] / self.fast_hours)[..., None]
+        upset = self.fast_spread > _WIDEST_FAST
         if lasts is not None:
-            ending = (self.fast_spread > _WIDEST_FAST) & [not n.endswith("activity") for n in self.forcing.factors]
+            ending = upset & [not n.endswith("activity") for n in self.forcing.factors]
             fading[np.ix_(hours > lasts, ending)] = 0.0
-        wander = self.usual_fast_spread[:, None] * wandering(random, hours, self.fast_hours, fast.shape[1])
+        wander = np.where(upset, self.usual_fast_spread, self.fast_spread)[:, None] * wandering(
+            random, hours, self.fast_hours, fast.shape[1]
+        )
         return np.asarray(fast * fading + wander)
 
     def mend(self, lost: Bools, random: np.random.Generator) -> str | None:
@@ -142,7 +143,7 @@ class Ensemble:
         views = by_name("members.state", self._network.states, self.state)
         views |= by_name("members.slow", self.forcing.factors, self.slow)
         views |= by_name("members.fast", self.forcing.factors, self.fast)
-        views |= by_name("spread", self.forcing.factors, self.usual_fast_spread) | by_name("spread.now", self.forcing.factors, self.fast_spread)
+        views |= by_name("spread", self.forcing.factors, self.fast_spread)
         return views | by_name("stirring", tags, self.stirring) | by_name("misfit", tags, self._misfit, 1)
 
     def _bound(self) -> None:

@@ -82,6 +82,10 @@ class Estimator:
                 strengths = self.forcing.strengths_of(values, factors, wet) if probe.table.lab else values[:, 1:]
                 read[:, readouts.row[tag]] = strengths[:, at]
 
+    def usual_strengths(self, pattern: Floats, slow: Floats) -> Floats:
+        """From the series' pattern (times, series) and the mean slow factors, for `Forcing.inputs`."""
+        return np.asarray(pattern[:, self.forcing.strengths] * np.exp(slow[: len(self.forcing.measures)]))
+
     def step(self, readings: Sequence[Reading], calm: bool) -> Cycle:
         """Advances one step. `calm` says that no upset is under way, so that misfits are the model's own."""
         plant, ensemble, before = self.plant, self.ensemble, self.influent.values.copy()
@@ -178,6 +182,9 @@ class Estimator:
         for name in (INFLOW, *self.forcing.measures):
             if self.forcing.tags[name] and self._is_guessed(name):
                 spread[self.forcing.factor_row[name]] = UNMEASURED.fast
+        for at, name in enumerate(self.forcing.measures):
+            heard = self.influent.heard[1 + at]
+            self.ensemble.slow_spread[at] = self.forcing.factors[name].slow if heard else UNMEASURED.slow
         for name, wider in self.loosened.items():
             spread[self.forcing.factor_row[name]] = wider
 
@@ -200,7 +207,8 @@ class Estimator:
             noise = 0.7 * self.checks[forcing.tags[forcing.series[at]][0]].history.jitter
             shaken[0, at] = np.maximum(shaken[0, at] + noise * random.standard_normal(members), 0.0)
         factors = np.broadcast_to(self.ensemble.factors, (2, *self.ensemble.slow.shape))
-        return forcing.inputs(days, shaken, factors, np.full((2, 1), self.influent.wet))
+        usual = self.usual_strengths(self.influent.usual[None], self.ensemble.slow.mean(axis=1))
+        return forcing.inputs(days, shaken, factors, np.full((2, 1), self.influent.wet), usual)
 
     def _correct(self, expected: Floats, plausible: dict[str, float], calm: bool) -> tuple[Floats, Floats]:
         mean, spread = expected.mean(axis=1).tolist(), expected.std(axis=1).tolist()

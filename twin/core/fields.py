@@ -61,6 +61,7 @@ class Field:
     def start(self, state: Floats) -> None:
         """Each cell as its compartment, in one column of the network's state."""
         self.values[:] = self._compartments(state)[:, self.geometry.zones]
+        self.outlet = self._compartments(state)[:, -1]
 
     def advance(self, state: Floats, inputs: Floats, days: float) -> None:
         """Under one column of the network's state and inputs."""
@@ -132,7 +133,13 @@ class Field:
         )
         coarse = {name: mesh.spread(each)[picked] for name, each in values.items()}
         return TankField(
-            self.name, geometry.grid.axes, geometry.size, coarse, mesh.spread(velocity)[:, *picked], figures
+            self.name,
+            geometry.grid.axes,
+            geometry.size,
+            coarse,
+            mesh.spread(velocity)[:, *picked],
+            figures,
+            geometry.walls,
         )
 
     def views(self) -> Views:

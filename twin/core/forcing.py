@@ -7,10 +7,12 @@ import numpy as np
 from models.arrays import Floats
 from models.network import INFLOW
 from twin.plant.plant import Plant
+from twin.plant.polishing import substrate_of
 from twin.plant.routing import INFLUENT
 from twin.plant.timers import apply_timers
 
 DILUTION = "dilution"
+_SPILL = 1.35
 
 
 class Factor(NamedTuple):
@@ -21,9 +23,9 @@ class Factor(NamedTuple):
     hours: float
 
 
-UNMEASURED = Factor(0.35, 0.15, 5.0)
-_MEASURED = Factor(0.08, 0.02, 2.0)
-_ACTIVITY = Factor(0.35, 0.05, 5.0)
+UNMEASURED = Factor(0.35, 0.2, 5.0)
+_MEASURED = Factor(0.08, 0.02, 5.0)
+_ACTIVITY = Factor(0.35, 0.05, 8.0)
 _BY_ENDING = {"transfer": Factor(0.4, 0.03, 3.0), "settling": Factor(0.12, 0.0, 3.0), "fines": Factor(0.5, 0.05, 6.0)}
 
 
@@ -57,20 +59,33 @@ class Forcing:
         }
         self.factors |= self._scaled
         self.factor_row = {name: row for row, name in enumerate(self.factors)}
+        substrate = substrate_of(plant.kinetics)
+        self._spill = (
+            (self.measures.index("cod"), substrate) if "cod" in self.measures and substrate is not None else None
+        )
         self._template = plant.inputs()
 
-    def inputs(self, days: Floats, values: Floats, factors: Floats, wet: Floats) -> Floats:
+    def inputs(self, days: Floats, values: Floats, factors: Floats, wet: Floats, usual: Floats | None = None) -> Floats:
         """The network's inputs at local `days`. NaN among the `values` hands a setting to its controller.
 
         `values` is (times, series, members) and `factors` (times, factors, members), as logarithms. `wet` is the
         inflow's excess over dry weather, which dilutes the influent. Any of the three may have just one member.
+        `usual` (times, measures) is the influent's pattern. COD far above it is a spill: all of it readily
+        degradable, with none of the solids or nitrogen that come with sewage.
         """
         plant, rows = self.plant, self.plant.network.input_row
         members = max(values.shape[2], factors.shape[2])
         inputs = np.tile(self._template, (len(days), 1, members))
         scale = np.exp(factors)
         strengths = self.strengths_of(values, factors, wet)
+        spilled: Floats | float = 0.0
+        if self._spill and usual is not None:
+            at = self._spill[0]
+            spilled = np.maximum(strengths[:, at] - _SPILL * usual[:, at, None], 0.0)
+            strengths[:, at] -= spilled
         feed = plant.influent.components({name: strengths[:, at] for at, name in enumerate(self.measures)})
+        if self._spill:
+            feed[self._spill[1]] += spilled
         inputs[:, plant.network.feed_rows(INFLUENT)] = feed.swapaxes(0, 1)
         inputs[:, rows[INFLOW]] = plant.admitted(values[:, 0] * scale[:, self.factor_row[INFLOW]])
         for at, name in enumerate(self.settings, self.strengths.stop):

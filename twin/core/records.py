@@ -8,6 +8,10 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from models.arrays import Floats, Ints
+from twin.times import DAY
+
+LONGEST_GAP = 30 * DAY
+"""The twin steps through a gap in the readings up to this long. After a longer one it starts afresh."""
 
 AlertKind = Literal[
     "hydraulic_shock",
@@ -145,6 +149,8 @@ class TankField:
     values: dict[str, Floats]
     velocity: Floats
     figures: dict[str, float]
+    walls: tuple[tuple[tuple[float, float], ...], ...] = ()
+    """Each baffle's two ends along each axis, in metres."""
 
 
 @dataclass

@@ -4,6 +4,7 @@ import numpy as np
 
 from models.arrays import Floats
 from twin.core.ensemble import Ensemble
+from twin.core.forcing import Forcing
 from twin.plant.plant import Plant
 from twin.plant.probes import label_of_signal
 from twin.plant.routing import EFFLUENT, WASTE
@@ -72,3 +73,11 @@ def soft_sensors(ensemble: Ensemble, read: dict[str, Floats], strengths: Floats,
         load = (read[f"{name}_blanket.flow"] - inflow) / 24 / unit.clarifier_area
         soft[f"{name}.blanket_load"] = 100 * load / np.maximum(allowed, 1e-9)
     return soft
+
+
+def soft_names(plant: Plant) -> list[str]:
+    """Those that `soft_sensors` gives for this plant."""
+    ensemble = Ensemble(Forcing(plant), [])
+    read = dict.fromkeys(readouts_needed(plant), np.ones(ensemble.members.shape[1]))
+    strengths = np.ones((len(ensemble.forcing.measures), ensemble.members.shape[1]))
+    return list(soft_sensors(ensemble, read, strengths, plant.inputs(1, ensemble.members.shape[1])[0]))

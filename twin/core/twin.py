@@ -13,6 +13,7 @@ from twin.core.fields import Field
 from twin.core.records import Alert, Band, Reading, Step
 from twin.core.soft import readouts_needed, soft_sensors
 from twin.forecast.forecaster import Forecaster
+from twin.forecast.process import Scenario
 from twin.forecast.whatif import Comparison, what_if
 from twin.plant.overrides import Overrides
 from twin.plant.plant import Plant
@@ -32,6 +33,8 @@ class Twin:
         self._forecast_every = round(plant.file.twin.forecast_every * DAY)
         self._has_forecast = False
         self._notes: list[str] = []
+        self.cycle: Cycle | None = None
+        """The last step that this object took."""
         if not blank:
             self._start()
 
@@ -42,6 +45,10 @@ class Twin:
     @property
     def open_alerts(self) -> list[Alert]:
         return list(self._watch.board.open.values())
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._watch.causes.scenario()
 
     def advance(self, readings: Iterable[Reading], until: int) -> Iterator[Step]:
         """Takes every whole step up to `until`, as the result is iterated. `readings` must be in order of time.
@@ -63,7 +70,7 @@ class Twin:
         self, changes: Overrides = (), load: Mapping[str, float] | None = None, hours: float = 6.0
     ) -> Comparison:
         """The next 24 hours with and without some changes to the plant file, and a given storm or load."""
-        return what_if(self.estimator, self._forecaster, self._watch.causes.scenario(), changes, load or {}, hours)
+        return what_if(self.estimator, self._forecaster, self.scenario, changes, load or {}, hours)
 
     def checkpoint(self) -> bytes:
         notes = {"time": self.time, "has_forecast": self._has_forecast, "usual": self._stated()}
@@ -112,7 +119,7 @@ class Twin:
 
     def _step(self, readings: list[Reading]) -> Step:
         estimator, forecaster, watch = self.estimator, self._forecaster, self._watch
-        cycle = estimator.step(readings, watch.causes.calm)
+        cycle = self.cycle = estimator.step(readings, watch.causes.calm)
         watch.observe(cycle)
         self._step_fields(cycle)
         names = estimator.names
@@ -131,7 +138,7 @@ class Twin:
             step.scores = forecaster.observe(cycle.trusted, estimates[1])
             step.fields = [field.shown() for field in self._fields]
         if self.time % self._forecast_every == 0 or watch.wants_forecast or not self._has_forecast:
-            step.forecast, self._has_forecast = forecaster.issue(watch.causes.scenario()), True
+            step.forecast, self._has_forecast = forecaster.issue(self.scenario), True
         step.alerts, step.recoveries = watch.conclude(cycle, step.soft, step.forecast)
         return step
 

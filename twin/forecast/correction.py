@@ -1,124 +1,125 @@
 """The learned correction: for each sensor and lead, a small regression on the twin's own past errors.
 
-With no history, or where the process model is already right, its weights stay at zero.
+With no history, or where the process model is already right, its weights stay near zero. Every feature is bounded
+by its usual size, so an upset far beyond anything seen is left to the process model.
 """
+
+import zlib
+from datetime import tzinfo
 
 import numpy as np
 
 from models.arrays import Floats
 from models.estimation.leads import LEADS, LeadRegression, between_leads, issued_for
 from twin.core.memory import Views, by_name
+from twin.forecast.clues import History
 from twin.forecast.process import QUARTERS
 from twin.times import HOUR, QUARTER
 
 AT_LEADS = 4 * LEADS
 BETWEEN = between_leads(np.arange(QUARTERS + 1) / 4)
-_SLOTS = 15 * QUARTERS
 _AHEAD = np.arange(QUARTERS + 1)
-_FEATURES = 14
-_FIRMNESS = 40.0  # hours of cases
+_OWN_FEATURES = 21
+_MOST_PEERS = 14
+_BOUND = 5.0
+_USUAL_DAYS = 4
+# What the prior is worth, in cases. It grows with the lead, since the errors of longer leads repeat each other.
+_FIRMNESS = 15.0 * LEADS[:, None, None]
 
 
-def _known_mean(values: Floats, axis: int = 0) -> Floats:
-    known = np.isfinite(values)
-    count = known.sum(axis=axis)
-    return np.where(count > 0, np.where(known, values, 0.0).sum(axis=axis) / np.maximum(count, 1), np.nan)
+class _Group:
+    """Tags that are corrected alike. They also learn from the last hours of their `peers`."""
 
+    def __init__(self, columns: list[int], peers: list[int]) -> None:
+        self.columns, self.peers = columns, peers
+        self.size = np.zeros((len(columns), _OWN_FEATURES + 2 * len(peers)))
+        self.regression = LeadRegression(*self.size.shape)
 
-def _middle(values: Floats) -> Floats:
-    """The mean of the known values on the first axis, without the highest and lowest where there are enough."""
-    ordered, count = np.sort(values, axis=0), np.isfinite(values).sum(axis=0)
-    place = np.arange(len(values)).reshape(-1, *[1] * count.ndim)
-    cut = (count + 1) // 4
-    return _known_mean(np.where((place >= cut) & (place < count - cut), ordered, np.nan))
+    def learn(self, hour: int, errors: Floats) -> None:
+        self.regression.learn(hour, errors[:, self.columns])
+        firmness = _FIRMNESS * self.size**2
+        firmness[..., 0] /= 10 * LEADS[:, None]
+        firmness[..., _OWN_FEATURES:] *= 3
+        self.regression.refit(0.0, firmness)
+
+    def apply(self, hour: int | None, own: Floats, shared: Floats, pace: Floats) -> Floats:
+        """With an `hour`, the case is kept to learn from."""
+        features = own[:, self.columns]
+        peers = shared[:, self.peers].ravel()
+        features = np.concatenate([features, np.broadcast_to(peers, (*features.shape[:2], len(peers)))], axis=-1)
+        if hour is not None:
+            self.size += (np.abs(features[AT_LEADS]).mean(axis=0) - self.size) * pace[self.columns, None]
+        features = np.clip(features, -_BOUND * self.size, _BOUND * self.size)
+        if hour is not None:
+            self.regression.remember(hour, features[AT_LEADS])
+        return np.asarray((features * np.tensordot(BETWEEN, self.regression.weights, 1)).sum(axis=-1))
 
 
 class Correction:
-    """Values are in the engine's units, with one column for each of `tags`."""
+    """Values are in the engine's units, with one column for each of `tags`. The `foremost` get the richer model."""
 
-    def __init__(self, tags: list[str]) -> None:
+    def __init__(self, tags: list[str], foremost: list[str], zone: tzinfo) -> None:
         self._tags, count = tags, len(tags)
-        self._history = np.full((_SLOTS, count), np.nan, np.float32)
-        self._regression = LeadRegression(count, _FEATURES)
+        self.history = History(tags, zone)
+        first, rest = ([at for at, tag in enumerate(tags) if (tag in foremost) == wanted] for wanted in (True, False))
+        groups = (first, [*first, *rest][:_MOST_PEERS]), (rest, [])
+        self._groups = [_Group(columns, peers) for columns, peers in groups if columns]
         self._issued = np.full((24, len(LEADS), count), np.nan)
-        self._by_hour = np.zeros((24, len(LEADS), count))  # the usual error, by the hour of day that is forecast
+        self._by_hour = np.zeros((2, 24, len(LEADS), count))  # the usual forecast and outcome, by the hour forecast
         self._lately = np.zeros((2, len(LEADS), count))  # the last error, and the mean of about a day's
-        self._size = np.zeros((count, _FEATURES))
         self._cases = np.zeros(count)
 
-    def record(self, time: int, readings: Floats) -> None:
-        """On every quarter hour. NaN where a sensor is not trusted."""
-        self._history[time // QUARTER % _SLOTS] = readings
-
-    def past(self, time: int, quarters_ago: np.ndarray | int) -> Floats:
-        return self._history[(time // QUARTER - quarters_ago) % _SLOTS].astype(np.float64)
-
     def learn(self, time: int) -> None:
-        """On every hour, after `record`."""
-        hour = time // HOUR
-        errors = self.past(time, 0) - self._issued[issued_for(hour)]
+        """On every hour, after the history's `record`."""
+        hour, readings = time // HOUR, self.history.past(time, 0)
+        issued = self._issued[issued_for(hour)]
         self._issued[issued_for(hour)] = np.nan
-        self._regression.learn(hour, errors)
+        errors = readings - issued
         known = np.isfinite(errors)
-        # An upset that nobody could foresee says nothing of tomorrow.
-        bound = 4 * self._regression.miss
-        errors = np.clip(np.where(known, errors, 0.0), -bound, bound)
-        days = np.clip(self._regression.count / 24, 1, 7)
-        self._by_hour[hour % 24] += known * (errors - self._by_hour[hour % 24]) / days
-        self._lately[0] = errors
-        self._lately[1] += known * (errors - self._lately[1]) / 24
-        self._regression.refit(0.0, _FIRMNESS * self._size**2)
+        self._cases += np.isfinite(readings)
+        for group in self._groups:
+            group.learn(hour, errors)
+        both = np.nan_to_num(np.array([issued, np.broadcast_to(readings, issued.shape)]))
+        usual = self._by_hour[:, hour % 24]
+        usual += known * (both - usual) / np.where(usual.any(axis=0), _USUAL_DAYS, 1)
+        self._lately[0] = np.nan_to_num(errors)
+        self._lately[1] += known * (self._lately[0] - self._lately[1]) / 24
 
     def of(self, time: int, process: Floats) -> Floats:
         """What to add to the process model's medians (quarters from now, tags)."""
-        features = self._features(time, process)
-        if time % HOUR == 0:
-            known = np.isfinite(self.past(time, 0))
-            self._cases += known
-            size = np.abs(features[AT_LEADS]).mean(axis=0)
-            self._size += known[:, None] * (size - self._size) / np.clip(self._cases, 1, 240)[:, None]
-        features = np.clip(features, -6 * self._size, 6 * self._size)
-        if time % HOUR == 0:
-            self._regression.remember(time // HOUR, features[AT_LEADS])
-            self._issued[time // HOUR % 24] = process[AT_LEADS]
-        correction = (features * np.tensordot(BETWEEN, self._regression.weights, 1)).sum(axis=-1)
+        pattern, now, own, shared = self.history.clues(time, process[0])
+        hours = (time // QUARTER + _AHEAD) % QUARTERS // 4
+        usual_forecast, usual_outcome = np.einsum("ql,pqlt->pqt", BETWEEN, self._by_hour[:, hours])
+        unusual = np.where(usual_forecast != 0, process - usual_forecast, 0.0)
+        columns = [
+            pattern - process,
+            unusual,
+            unusual[0],
+            np.where(usual_forecast != 0, usual_outcome + unusual - pattern, 0.0),
+            (process - process[0]) - (pattern - pattern[0]),
+            now - process[0],
+            self._lately[0, 0],
+            BETWEEN @ self._lately[1],
+            np.ones(len(now)),
+        ]
+        features = np.nan_to_num(np.stack(np.broadcast_arrays(*columns, *own), axis=-1))
+        hour = time // HOUR if time % HOUR == 0 else None
+        pace = np.isfinite(self.history.past(time, 0)) / np.clip(self._cases, 1, 240)
+        correction = np.zeros_like(process)
+        for group in self._groups:
+            correction[:, group.columns] = group.apply(hour, features, np.nan_to_num(np.array(shared)), pace)
+        if hour is not None:
+            self._issued[hour % 24] = process[AT_LEADS]
         return np.asarray(correction * np.minimum(_AHEAD / 4, 1)[:, None])
 
     def views(self) -> Views:
-        views = by_name("correction.size", self._tags, self._size)
-        for part, array in (
-            ("history", self._history), ("issued", self._issued), ("by_hour", self._by_hour), ("lately", self._lately),
-            ("cases", self._cases),
-        ):  # fmt: skip
-            views |= by_name(f"correction.{part}", self._tags, array, -1)
-        for at, tag in enumerate(self._tags):
-            views |= {f"correction.{part}:{tag}": view for part, view in self._regression.of_series(at).items()}
+        views = self.history.views()
+        for part in ("issued", "by_hour", "lately", "cases"):
+            views |= by_name(f"correction.{part}", self._tags, getattr(self, f"_{part}"), -1)
+        for group in self._groups:
+            # The weights mean nothing with other peers, so those are part of the name.
+            peers = zlib.crc32("\n".join(self._tags[at] for at in group.peers).encode())
+            for at, column in enumerate(group.columns):
+                parts = group.regression.of_series(at) | {"size": group.size[at]}
+                views |= {f"correction.{peers}.{part}:{self._tags[column]}": view for part, view in parts.items()}
         return views
-
-    def _features(self, time: int, process: Floats) -> Floats:
-        """(quarters, tags, features): other guesses, as differences from the process model's, and its past errors."""
-        days_ago = QUARTERS * np.arange(1, 15)[:, None] - _AHEAD
-        earlier = _known_mean(np.array([self.past(time, np.maximum(days_ago + shift, 0)) for shift in (-1, 0, 1)]))
-        profile, today = _middle(earlier[:7]), self.past(time, np.arange(QUARTERS))
-        now = np.where(np.isfinite(today[0]), today[0], process[0])
-        hour = (time // QUARTER + _AHEAD) % QUARTERS / 4
-        early, share = hour.astype(int), (hour % 1)[:, None, None]
-        by_hour = (1 - share) * self._by_hour[early] + share * self._by_hour[(early + 1) % 24]
-        level = _known_mean(today)
-        columns = [
-            now - process[0],
-            process[0] - process,
-            profile - process,
-            earlier[0] - process,
-            _known_mean(earlier[[6, 13]]) - process,
-            level - _known_mean(profile[1:]),
-            now - _middle(earlier[:7, 0]),
-            level - process,
-            (BETWEEN[..., None] * by_hour).sum(axis=1),
-            BETWEEN @ self._lately[1],
-            self._lately[0, 0],
-            now - today[2],
-            now - today[8],
-            today[16] - level,
-        ]
-        return np.nan_to_num(np.stack(np.broadcast_arrays(*columns), axis=-1))

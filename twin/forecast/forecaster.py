@@ -39,7 +39,9 @@ class Forecaster:
         self.readouts = Readouts(plant, names)
         self._tags = [name for name in names if name in estimator.checks]
         self._rows = [names.index(tag) for tag in self._tags]
-        self._correction, self._bands, self._permit = Correction(self._tags), Bands(self._tags), Permit(plant)
+        foremost = [probe.tag for probe in estimator.compared if probe.signal not in ("do", "tss")][:6]
+        self._correction = Correction(self._tags, foremost, plant.zone)
+        self._history, self._bands, self._permit = self._correction.history, Bands(self._tags), Permit(plant)
         probes = [plant.probes.get(name) for name in names]
         self._scale, self._offset = np.array([probe.scale if probe else (1.0, 0.0) for probe in probes]).T
         self._low, self._high = np.array([probe.range if probe else (0.0, np.inf) for probe in probes]).T
@@ -54,18 +56,18 @@ class Forecaster:
         """On every quarter hour, with the medians in their own units. On the hour it learns, and gives its score."""
         time = self._estimator.time
         readings = np.array([trusted.get(tag, np.nan) for tag in self._tags])
-        self._correction.record(time, readings)
+        self._history.record(time, readings)
         self._permit.record(time, estimates[[self.readouts.row[tag] for tag in self._permit.tags]])
         if time % HOUR:
             return ()
         self._correction.learn(time)
-        self._bands.learn(time // HOUR, readings, self._correction.past(time, 24 * HOUR // QUARTER))
+        self._bands.learn(time // HOUR, readings, self._history.past(time, 24 * HOUR // QUARTER))
         return self._bands.scores(self._scale[self._rows])
 
     def issue(self, scenario: Scenario) -> Forecast:
         estimator, rows = self._estimator, self._rows
         time, missing = estimator.time, estimator.missing()
-        times, read = run_ahead(estimator, self.readouts, scenario)
+        times, read, _ = run_ahead(estimator, self.readouts, scenario)
         process = quantiles(read)
         bounded = np.clip(process, self._low, self._high)
         spreads = np.abs(np.diff(bounded, axis=0))
@@ -78,7 +80,7 @@ class Forecaster:
         middle = np.clip(bounded[1] + shift, self._low, self._high)
         band = np.clip([middle - widths[0], middle, middle + widths[1]], self._low, self._high)
         if time % HOUR == 0:
-            self._bands.remember(time // HOUR, band[..., rows], self._correction.past(time, 0))
+            self._bands.remember(time // HOUR, band[..., rows], self._history.past(time, 0))
         members = {}
         for tag in self._permit.tags:
             at = self.readouts.row[tag]

@@ -26,17 +26,18 @@ _HOURS = np.array([0, *LEADS])
 
 
 class Outlook(NamedTuple):
-    """`values` is (times, series, members), and `wet` (times, members)."""
+    """`values` is (times, series, members), `wet` (times, members), and `pattern` (times, series)."""
 
     values: Floats
     wet: Floats
+    pattern: Floats
 
 
 class InfluentForecaster:
     """After `observe`: `values` holds each series, read or filled in, and `usual` its pattern.
 
     `departure` is relative to the pattern after dilution, `scatter` its ordinary standard deviation, and `wet` the
-    inflow's excess. A series that no sensor reads has no departure here: the filter carries that.
+    inflow's excess. A series that has never been `heard` has no departure here: the filter carries that.
     """
 
     def __init__(self, forcing: Forcing) -> None:
@@ -45,7 +46,7 @@ class InfluentForecaster:
         self._level = np.where(forcing.usual[:count] > 0, forcing.usual[:count], 1.0)
         self._diluted = np.zeros(count)
         self._diluted[forcing.strengths] = 1
-        self._read = np.array([bool(forcing.tags[name]) for name in forcing.series[:count]])
+        self.heard = np.zeros(count, bool)
         self._pattern = WeeklyPattern(np.where(np.arange(count) == 0, 0.2, 0.0))
         self._fading = LeadRegression(count, 4 + rain.FEATURES)
         self._rain = rain.Rain(forcing.plant)
@@ -67,6 +68,7 @@ class InfluentForecaster:
         self._terms = basis(np.array(local_days([time], self.forcing.plant.zone)))
         self._rain.observe(time, hours, rainfall)
         known = np.isfinite(read[:count])
+        self.heard |= known
         self.usual[:] = self._pattern.at(self._terms)[0] * self._level
         self.departure[:] = np.where(known, read[:count] / self.usual - 1, self._smoothed[0] * np.exp(-hours / 6))
         self.wet += (self._wet_of(self.departure[0]) - self.wet) * -np.expm1(-hours / 0.2)
@@ -82,9 +84,9 @@ class InfluentForecaster:
     def learn(self, time: int, step: int, read: Floats, inferred: Floats) -> None:
         """`inferred` is the filter's own departure of each of the influent's measures, for those with no sensor."""
         days, count = step / DAY, self._count
-        known = np.isfinite(read[:count]) | (~self._read & (self._diluted > 0))
+        known = np.isfinite(read[:count]) | (~self.heard & (self._diluted > 0))
         departure = self.departure.copy()
-        departure[self.forcing.strengths] += inferred * ~self._read[self.forcing.strengths]
+        departure[self.forcing.strengths] += inferred * ~self.heard[self.forcing.strengths]
         ordinary = np.clip(departure, -_ORDINARY * self.scatter, _ORDINARY * self.scatter)
         beyond = ordinary != departure
         self._excess_hours[:] = np.clip(
@@ -107,7 +109,7 @@ class InfluentForecaster:
         if on_the_hour or self.days_seen[known].min(initial=1) < 0.1:
             self._pattern.refit(on_the_hour / 24)
             # The level of a measure with no sensor is the filter's to find; only its shape is learned here.
-            self._pattern.weights[~self._read, 0] = 1 - self._pattern.weekly_mean()[~self._read]
+            self._pattern.weights[~self.heard, 0] = 1 - self._pattern.weekly_mean()[~self.heard]
         if on_the_hour:
             self._fading.learn(time // HOUR, np.where(np.isfinite(read[:count]), self.departure, np.nan))
             self._refit_fading()
@@ -134,19 +136,21 @@ class InfluentForecaster:
         young = 1 / (1 + self._fading.count / 24)
         doubt = between_leads(hours) @ (young * self.scatter + (1 - young) * 1.25 * self._fading.miss)
         doubt = np.minimum(doubt, 2 * self.scatter) / np.sqrt(-np.expm1(-2 * np.maximum(hours, 1) / 4))[:, None]
-        departure += (doubt * self._read)[..., None] * wandering(random, hours, np.full(count, 4.0), members)
+        departure += (doubt * (self.heard | (self._diluted == 0)))[..., None] * wandering(
+            random, hours, np.full(count, 4.0), members
+        )
         wet = self._wet_of(departure[:, 0])
         wet[0] = self.wet
         pattern = (self._pattern.at(basis(days)) * self._level)[..., None]
         values = np.empty((len(days), len(self.values), members))
         values[:, :count] = pattern * np.maximum(1 + departure, 0.0) * self.thinning(wet[:, None])
         values[:, count:] = self.values[count:, None]
-        return Outlook(values, wet)
+        return Outlook(values, wet, pattern[..., 0])
 
     def views(self) -> Views:
         names = self.forcing.series[: self._count]
         parts = {
-            "level": self._level, "usual": self.usual, "departure": self.departure, "scatter": self.scatter,
+            "heard": self.heard, "level": self._level, "usual": self.usual, "departure": self.departure, "scatter": self.scatter,
             "days_seen": self.days_seen, "excess_hours": self._excess_hours, "smoothed": self._smoothed.T,
             "dilution": self._dilution.T, "gram": self._pattern.gram, "moments": self._pattern.moments,
             "weights": self._pattern.weights,

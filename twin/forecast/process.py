@@ -40,6 +40,8 @@ class Future(NamedTuple):
 
     times: Ints
     read: Floats
+    sound: bool
+    """False where most members did not stay finite, and the rest stand in for them."""
 
 
 def run_ahead(estimator: Estimator, readouts: Readouts, scenario: Scenario, members: int | None = None) -> Future:
@@ -52,7 +54,7 @@ def run_ahead(estimator: Estimator, readouts: Readouts, scenario: Scenario, memb
     # Fewer members go on than the filter has, with their mean kept.
     random, count = estimator.random(1), members or max(_LEAST_MEMBERS, ensemble.members.shape[1] // 2)
     state, slow, fast = ensemble.sample(count)
-    values, wet = estimator.influent.outlook(now, days, count, random, scenario.lasts)
+    values, wet, pattern = estimator.influent.outlook(now, days, count, random, scenario.lasts)
     factors = slow + ensemble.fast_ahead(fast, hours, random, scenario.lasts)
     ends = _FAILURE_HOURS * np.exp(0.6 * random.standard_normal(count)) if scenario.lasts is None else scenario.lasts
     failing = np.broadcast_to(hours[:, None] < ends, (len(hours), count))
@@ -61,18 +63,15 @@ def run_ahead(estimator: Estimator, readouts: Readouts, scenario: Scenario, memb
         values[during, estimator.forcing.series.index(name)] *= times_as_much
         if name == INFLOW and times_as_much > 1:
             values[during, : estimator.forcing.patterned] *= estimator.influent.thinning(np.array([times_as_much - 1]))
-    forcing = estimator.forcing
+    forcing, usual = estimator.forcing, estimator.usual_strengths(pattern, slow.mean(axis=1))
     if plant is not estimator.plant:
         forcing = Forcing(plant)
+        usual = usual * forcing.usual[forcing.strengths] / np.maximum(estimator.forcing.usual[forcing.strengths], 1e-9)
         values, factors, state = carried_over(estimator.forcing, forcing, values, factors, state)
     values[:, forcing.controlled] = np.nan
-    inputs = forcing.inputs(days, values, factors, wet)
+    inputs = forcing.inputs(days, values, factors, wet, usual)
     for setting, most in scenario.crippled.items():
-        rows = plant.network.input_row
-        if (row := rows.get(f"{setting}.max", rows.get(setting))) is not None:
-            key = f"{setting}.max" if f"{setting}.max" in rows else setting
-            standby = max(plant.layout.settings[key] - estimator.plant.layout.settings.get(key, np.inf), 0.0)
-            inputs[:, row] = np.where(failing, most + standby, inputs[:, row])
+        cripple(estimator.plant, plant, inputs, setting, np.where(failing, most, np.nan))
     run = plant.network.run(state, (times - now) / DAY, inputs, readouts.wanted, _TOLERANCE)
     read = readouts.finish(run.values)
     if plant is estimator.plant:
@@ -82,7 +81,15 @@ def run_ahead(estimator: Estimator, readouts: Readouts, scenario: Scenario, memb
     )[:, None]
     if run.lost.any():
         read[..., run.lost] = read[:1, :, run.lost] if run.lost.all() else read[..., ~run.lost][..., :1]
-    return Future(grid, np.maximum(read[np.searchsorted(times, grid)], 0.0))
+    return Future(grid, np.maximum(read[np.searchsorted(times, grid)], 0.0), bool(run.lost.mean() < 0.5))
+
+
+def cripple(usual: Plant, plant: Plant, inputs: Floats, setting: str, most: Floats) -> None:
+    """Holds a failed blower to `most` (times, members), where that is not NaN. Capacity that `plant` adds still works."""
+    rows = plant.network.input_row
+    if (key := f"{setting}.max" if f"{setting}.max" in rows else setting) in rows:
+        standby = max(plant.layout.settings[key] - usual.layout.settings.get(key, np.inf), 0.0)
+        inputs[:, rows[key]] = np.where(np.isnan(most), inputs[:, rows[key]], most + standby)
 
 
 def carried_over(

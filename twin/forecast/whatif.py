@@ -34,11 +34,15 @@ class Comparison:
     changed: Course
 
 
+def is_operable(key: str) -> bool:
+    return key.partition(".")[0] in _OPERABLE and ".grid" not in key and ".carriers" not in key
+
+
 def operated(plant: Plant, changes: Overrides) -> Plant:
     """Raises InputError for a change that is wrong, or is not a matter of operation."""
     listed = dict(pairs(changes))
     for key in listed:
-        if key.partition(".")[0] not in _OPERABLE or ".grid" in key or ".carriers" in key:
+        if not is_operable(key):
             raise InputError(
                 f"{key}: this cannot change while the plant runs; choose a key under {', '.join(_OPERABLE)}"
             )
@@ -51,6 +55,8 @@ def course(
     shown = [probe.tag for probe in estimator.compared]
     readouts = outcome_readouts(plant, shown)
     future = run_ahead(estimator, readouts, scenario, members)
+    if not future.sound and plant is not estimator.plant:
+        raise InputError("the model does not stay finite under this change; try a smaller one")
     read = forecaster.corrected(readouts, future)
     bands = quantiles(read)
     named = {name: bands[..., readouts.row[name]] for name in (*plant.figures, *shown)}

@@ -49,7 +49,9 @@ def read_files(plant: Plant, paths: Sequence[Path], *, may_be_empty: bool = Fals
         return next((tag for name in names if (tag := exact.get(name) or loose.get(folded(name)))), None)
 
     files = [file for path in paths for file in (_files_in(path) if path.is_dir() else [path])]
-    tables = [table for file in files for table in read_tables(file, table_options(plant), lambda names: bool(tag_of(names)))]
+    tables = [
+        table for file in files for table in read_tables(file, table_options(plant), lambda names: bool(tag_of(names)))
+    ]
     parts: dict[str, list[Series]] = defaultdict(list)
     unused = []
     for table in tables:
@@ -59,7 +61,13 @@ def read_files(plant: Plant, paths: Sequence[Path], *, may_be_empty: bool = Fals
             elif column.series is not None and len(column.series.times):
                 parts[tag].append(_in_own_unit(plant.probes[tag], column, column.series, table))
             column.series = None
-    record = Record({tag: parts[tag][0] if len(parts[tag]) == 1 else Series.tidied(parts[tag]) for tag in plant.probes if tag in parts})
+    record = Record(
+        {
+            tag: parts[tag][0] if len(parts[tag]) == 1 else Series.tidied(parts[tag])
+            for tag in plant.probes
+            if tag in parts
+        }
+    )
     absent = [tag for tag in plant.probes if tag not in parts]
     near = {name: _resembles(name, absent) for name in unused}
     if not record.series and not may_be_empty:
@@ -87,7 +95,10 @@ def _in_own_unit(probe: Probe, column: Column, series: Series, table: Table) -> 
     kinds = {"flow": "flow", "air": "airflow", "temperature": "temperature", "blanket": "length", "rain": "rain"}
     kind = kinds.get(probe.signal) or kind_of_signal(probe.signal)
     try:
-        stated, own = (conversion(unit, kind, probe.signal) for unit in (column.unit, probe.unit.partition(" as ")[0] if " as " not in column.unit else probe.unit))
+        stated, own = (
+            conversion(unit, kind, probe.signal)
+            for unit in (column.unit, probe.unit.partition(" as ")[0] if " as " not in column.unit else probe.unit)
+        )
     except ValueError:
         return series
     if stated == own:

@@ -9,7 +9,7 @@ import numpy as np
 
 from adapters.tables.series import Series
 from models.arrays import Floats, Ints
-from twin.core.records import Reading
+from twin.core.records import LONGEST_GAP, Reading
 from twin.plant.plant import Plant
 from twin.times import DAY
 
@@ -25,7 +25,9 @@ class Record:
         columns: dict[str, list[tuple[int, float, bool]]] = defaultdict(list)
         for time, tag, value, good in readings:
             columns[tag].append((time, value, good))
-        return cls({tag: Series.tidied([Series(*map(np.array, zip(*rows, strict=True)))]) for tag, rows in columns.items()})
+        return cls(
+            {tag: Series.tidied([Series(*map(np.array, zip(*rows, strict=True)))]) for tag, rows in columns.items()}
+        )
 
     @property
     def start(self) -> int:
@@ -40,6 +42,12 @@ class Record:
         parts = {tag: each.between(start, end) for tag, each in self.series.items()}
         return Record({tag: part for tag, part in parts.items() if len(part.times)})
 
+    def spells(self) -> list["Record"]:
+        """Its parts between gaps too long to step through."""
+        days = np.unique(np.concatenate([np.unique(each.times // DAY) for each in self.series.values()]))
+        parts = np.split(days, np.flatnonzero(np.diff(days) > LONGEST_GAP // DAY) + 1)
+        return [self.between(int(part[0]) * DAY, int(part[-1] + 1) * DAY - 1) for part in parts]
+
     def good(self, tag: str) -> tuple[Ints, Floats]:
         each = self.series.get(tag) or Series.tidied([])
         kept = each.good & np.isfinite(each.values)
@@ -49,7 +57,9 @@ class Record:
         """In the order in which a live twin would have had them: a lab result comes its `delay` after its sample."""
         tags = sorted(self.series.keys() & plant.probes.keys())
         delays = [round(plant.probes[tag].table.delay * DAY) if plant.probes[tag].table.lab else 0 for tag in tags]
-        days = np.unique(np.concatenate([np.unique((self.series[t].times + d) // DAY) for t, d in zip(tags, delays, strict=True)]))
+        days = np.unique(
+            np.concatenate([np.unique((self.series[t].times + d) // DAY) for t, d in zip(tags, delays, strict=True)])
+        )
         for day in days.tolist():
             due = []
             for tag, delay in zip(tags, delays, strict=True):

@@ -29,7 +29,8 @@ class Geometry:
         self.size = tuple(grid.size)
         self.fingerprint = zlib.crc32(grid.model_dump_json(exclude_unset=True).encode())
         mesh = Mesh.box(self.size, tuple(grid.cells), volume)
-        for wall in [*map(self.region, grid.baffles), *self._corridor_walls()]:
+        self.walls = (*map(self.region, grid.baffles), *self._corridor_walls())
+        for wall in self.walls:
             mesh = mesh.with_wall(wall)
         if not mesh.cells:
             raise ModelError("the baffles fill the whole tank; give each one a thin side, such as x = 5")

@@ -1,0 +1,29 @@
+"""A plant file with some keys changed, and its comments and order kept."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from twin.plant.loading import read_toml
+from twin.plant.overrides import overridden, set_key
+from twin.plant.plant import Plant
+
+
+def write_plant_file(plant: Plant, changes: Mapping[str, Any], out: Path) -> None:
+    text, tables = read_toml(plant.source)
+    model = plant.file.kinetics.model
+    if model.endswith(".toml") and out.resolve().parent != plant.source.resolve().parent:
+        changes = {**changes, "kinetics.model": str((plant.source.parent / model).resolve())}
+    document, wanted = tomlkit.parse(text), overridden(tables, changes)
+    for key, value in changes.items():
+        set_key(document, key, value)
+    written = tomlkit.dumps(document)
+    try:
+        faithful = tomllib.loads(written) == wanted
+    except tomllib.TOMLDecodeError:
+        faithful = False
+    # tomlkit can misplace a key in a table that is written in several parts. Right values matter more than comments.
+    out.write_text(written if faithful else tomlkit.dumps(wanted), "utf-8")

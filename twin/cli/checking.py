@@ -1,0 +1,135 @@
+"""What `aerotwin check` prints."""
+
+import re
+import time
+from pathlib import Path
+
+import numpy as np
+
+from adapters.errors import AdapterError
+from adapters.gateways.samples import PayloadError
+from adapters.mqtt.subscriber import Message, Subscriber
+from twin.alerts.advice import action_plants
+from twin.alerts.words import number
+from twin.cli.terminal import local, say, table
+from twin.errors import InputError
+from twin.history.files import read_files
+from twin.plant.airlifts import riser_of
+from twin.plant.plant import Plant
+from twin.plant.readouts import Readouts
+from twin.service.connections import Connections
+from twin.service.mapping import Mapping
+from twin.times import SECOND, iso, span_text
+
+
+def file_name(name: str) -> str:
+    return re.sub(r"[^\w.-]", "_", name)
+
+
+def show_plant(plant: Plant, pictures: Path) -> None:
+    file = plant.file
+    action_plants(plant)
+    volume = sum(tank.volume for tank in file.tanks.values())
+    say(f"{plant.title}: the plant file is sound.")
+    say(
+        f"Kinetics {plant.kinetics.name}; {number(volume)} m3 of tanks; {24 * volume / file.influent.flow:.1f} h at the usual flow; {len(plant.probes)} sensors."
+    )
+    readouts = Readouts(plant, plant.figures)
+    steady = readouts.finish(plant.network.run(plant.steady, np.zeros(1), plant.inputs(), readouts.wanted).values)[
+        0, :, 0
+    ]
+    say(
+        "At steady state, g/m3: "
+        + ", ".join(f"{name} {number(value)}" for name, value in zip(plant.figures, steady, strict=True))
+    )
+    for name, unit in file.airlifts.items():
+        if (
+            unit.oxygen_use is None
+            and (riser := riser_of(unit))
+            and (warning := riser.warning(24 * file.blowers[unit.blower].air))
+        ):
+            say(f"Warning: airlifts.{name}: {warning}.")
+    for name, geometry in plant.grids.items():
+        from twin.report import drawing, tanks
+
+        pictures.mkdir(parents=True, exist_ok=True)
+        drawing.save(tanks.geometry_picture(geometry, name), path := pictures / file_name(f"{plant.name}-{name}.png"))
+        say(f"Grid of {name}: {tanks.mixing_text(geometry)}. Drawn in {path}.")
+
+
+def show_data(plant: Plant, data: list[Path]) -> None:
+    gathered = read_files(plant, data, may_be_empty=True)
+    for each in gathered.tables:
+        say(f"\n{each.source}: {'; '.join(each.notes)}")
+        for skipped in each.skipped:
+            say(f"  Skipped {skipped}")
+    rows = []
+    for tag in gathered.record.series:
+        times, values = gathered.record.good(tag)
+        if len(times):
+            every = span_text(float(np.median(np.diff(times)))) if len(times) > 1 else ""
+            sizes = (f"{size:.7g}" for size in (values.min(), values.mean(), values.max()))
+            rows.append(
+                (tag, plant.probes[tag].unit, f"{len(times):,}", iso(int(times[0])), iso(int(times[-1])), every, *sizes)
+            )
+    say()
+    table(["Tag", "Unit", "Readings", "First", "Last", "Every", "Least", "Mean", "Most"], rows, left=2)
+    if gathered.absent:
+        say(f"No readings for: {', '.join(gathered.absent)}")
+    for name, near in gathered.unused.items():
+        say(f"Not used: {name}" + (f'; is it {near}? Then give that sensor column = "{name}"' if near else ""))
+    if not gathered.record.series:
+        raise InputError(
+            'no column is a sensor of this plant; name each sensor\'s with column = "..." in the plant file'
+        )
+
+
+def show_connections() -> None:
+    connections, failures = Connections(), []
+    for server in filter(None, (connections.broker(), connections.influx(), connections.grafana())):
+        try:
+            say(f"Connected to {server.check()}.")
+        except AdapterError as error:
+            failures.append(str(error))
+    if webhook := connections.webhook():
+        say(f"Alerts will go to {webhook.name}, which was not called.")
+    if failures:
+        raise InputError("; ".join(failures))
+
+
+def show_messages(plant: Plant, more_topics: list[str], seconds: float) -> None:
+    """With a session of its own, so that a running twin misses nothing. It publishes nothing."""
+    broker, mapping, heard = Connections().broker(), Mapping(plant), set()
+    if broker is None:
+        raise InputError("--listen needs AEROTWIN_MQTT_URL")
+
+    def show(messages: list[Message]) -> None:
+        for message in messages:
+            say(f"{message.topic}  {message.payload[:100].decode(errors='replace')}")
+            for tag, sample in mapping.decode(message.topic, message.payload, round(time.time() * SECOND)):
+                if isinstance(sample, PayloadError):
+                    say(f"  refused: {sample}")
+                elif tag is None:
+                    say(f'  no sensor takes this; give one key = "{sample.keys[0]}"')
+                elif sample.time is None and message.retained:
+                    say(f"  {tag}: retained with no time, so of unknown age and not used")
+                else:
+                    heard.add(tag)
+                    when = "its arrival" if sample.time is None else local(min(sample.time, 10**14), plant.zone)
+                    say(
+                        f"  {tag} = {sample.value:g} {plant.probes[tag].unit} at {when}{'' if sample.good else ', bad quality'}"
+                    )
+
+    topics = [*mapping.topics, *mapping.sparkplug_topics, *more_topics]
+    subscriber = Subscriber(broker, "", topics, show, persistent=False)
+    subscriber.start()
+    subscriber.subscribed.wait(10)
+    say(f"Listening for {seconds:g} s to {', '.join(topics)}")
+    try:
+        time.sleep(seconds)
+    finally:
+        subscriber.stop()
+        subscriber.join()
+    if subscriber.problem:
+        raise InputError(subscriber.problem)
+    say(f"Not heard: {', '.join(tag for tag in plant.probes if tag not in heard) or 'none'}")

@@ -1,0 +1,30 @@
+"""aerotwin export sbml"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from twin.cli.options import PlantArgument, SetOption
+from twin.cli.terminal import say
+
+
+def sbml(plant: PlantArgument, out: Annotated[Path, typer.Option(metavar="FILE")], overrides: SetOption = None) -> None:
+    """Write the plant as SBML, at its steady state, for CellDesigner or COPASI."""
+    from models.sbml.document import sbml_document
+    from twin.plant.loading import load_plant
+    from twin.plant.timers import has_timers
+
+    loaded = load_plant(plant, overrides or ())
+    out.parent.mkdir(parents=True, exist_ok=True)
+    out.write_bytes(sbml_document(loaded.network, loaded.steady[:, 0], loaded.inputs()[0, :, 0], loaded.title))
+    say(f"Wrote {out}. Time is in days, and concentrations in g/m3.")
+    for present, what in ((loaded.grids, "Grids are written as their compartments"), (loaded.biofilm, "The biofilter is left out"), (has_timers(loaded), "Timed blowers stay on")):
+        if present:
+            say(f"{what}.")
+
+
+def register(app: typer.Typer) -> None:
+    group = typer.Typer(no_args_is_help=True, help="Write the plant's model for other programs.")
+    group.command()(sbml)
+    app.add_typer(group, name="export")

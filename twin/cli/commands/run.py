@@ -1,0 +1,94 @@
+"""aerotwin run, demo and backup"""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from twin.cli.options import DEFAULT_PORT, DEFAULT_STATE, PortOption, SetOption
+from twin.cli.terminal import say
+from twin.errors import InputError
+
+StateOption = Annotated[
+    Path, typer.Option(metavar="DIR", envvar="AEROTWIN_STATE", help="The folder of the plants' journals.")
+]
+
+
+class ClockChoice(StrEnum):
+    wall = "wall"
+    data = "data"
+
+
+def run(
+    plants: Annotated[
+        list[Path], typer.Argument(metavar="PLANT...", help="Plant files, folders of them, or examples.")
+    ],
+    state: StateOption = DEFAULT_STATE,
+    port: PortOption = DEFAULT_PORT,
+    host: Annotated[str, typer.Option(help="Beyond loopback, changes need AEROTWIN_API_TOKEN.")] = "127.0.0.1",
+    clock: Annotated[ClockChoice, typer.Option(help="With data, the newest reading is now.")] = ClockChoice.wall,
+    overrides: SetOption = None,
+) -> None:
+    """Run the live service: readings in by MQTT; forecasts and alerts out."""
+    from twin.alerts.advice import action_plants
+    from twin.plant.loading import load_plant
+    from twin.service.connections import Connections
+    from twin.service.health import log
+    from twin.service.service import Service
+    from twin.web.server import listen, log_to_terminal, serve
+
+    log_to_terminal()
+    files = [file for path in plants for file in (sorted(path.glob("*.toml")) or [path] if path.is_dir() else [path])]
+    loaded, broken = [], {}
+    for file in files:
+        try:
+            action_plants(plant := load_plant(file, overrides or ()))
+            loaded.append(plant)
+        except InputError as error:
+            if len(broken) == len(files) - 1:
+                raise
+            log.error("%s", error)
+            broken[str(file)] = str(error)
+    connections = Connections()
+    if connections.mqtt_url is None:
+        log.warning("AEROTWIN_MQTT_URL is not set, so no readings will arrive")
+    with listen(host, port) as listener, Service(loaded, state, connections, data_clock=clock == "data") as service:
+        service.broken |= broken
+        serve(service, listener)
+
+
+def demo(
+    port: PortOption = DEFAULT_PORT,
+    speed: Annotated[float, typer.Option(min=1, max=100_000, help="Times real time.")] = 300,
+) -> None:
+    """Watch the twin follow a simulated plant, and set off upsets."""
+    from twin.demo.running import run_demo
+    from twin.web.server import listen, log_to_terminal
+
+    log_to_terminal()
+    with listen("127.0.0.1", port) as listener:
+        run_demo(listener, speed)
+
+
+def backup(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the copies; it can serve as --state.")],
+    state: StateOption = DEFAULT_STATE,
+) -> None:
+    """Copy every journal, safely even while the service runs."""
+    from adapters.journal import Journal
+
+    if not (journals := sorted(state.glob("*.sqlite"))):
+        raise InputError(f"{state}: there is no journal here; name the service's folder with --state")
+    if out.resolve() == state.resolve() or any(out.glob("*.sqlite-wal")):
+        raise InputError(f"--out {out} is a state folder in use; name another")
+    out.mkdir(parents=True, exist_ok=True)
+    for path in journals:
+        with Journal(path, read_only=True) as journal:
+            journal.backup(out / path.name)
+        say(f"Copied {path} to {out / path.name}.")
+
+
+def register(app: typer.Typer) -> None:
+    for command in (run, demo, backup):
+        app.command()(command)

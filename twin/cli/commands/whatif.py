@@ -1,0 +1,78 @@
+"""aerotwin whatif"""
+
+import json
+from typing import Annotated, Any
+from urllib.parse import quote
+
+import typer
+
+from twin.cli import options
+from twin.cli.terminal import moment, progress, say, table
+from twin.errors import InputError
+
+
+def whatif(
+    plant: options.PlantArgument,
+    data: options.DataArgument = None,
+    overrides: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A change to try.")] = None,
+    action: Annotated[str | None, typer.Option(metavar="NAME", help="One of the plant file's actions.")] = None,
+    load: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=TIMES", help="A storm or load, such as flow=2.5 or nh4=3.")
+    ] = None,
+    hours: Annotated[float, typer.Option(help="How long that storm or load lasts.")] = 6,
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="The moment of the history to start from; its end by default.")
+    ] = None,
+    state: options.JournalOption = None,
+    influx: options.InfluxOption = False,
+    url: Annotated[
+        str, typer.Option(help="The service to ask, where no history is given.")
+    ] = f"http://127.0.0.1:{options.DEFAULT_PORT}",
+    as_json: Annotated[bool, typer.Option("--json", help="Print the whole answer, with its curves.")] = False,
+) -> None:
+    """Compare a change with doing nothing over 24 hours, from the live state or from a moment of history."""
+    from twin.plant.loading import find_plant, read_toml
+    from twin.plant.overrides import overridden, pairs
+
+    given = dict(pairs(overrides or ()))
+    reading = {key: given.pop(key) for key in list(given) if key.startswith(("data.", "sensors.", "name"))}
+    tables = overridden(read_toml(find_plant(plant))[1], reading)
+    if action is not None:
+        if action not in (known := tables.get("actions", {})):
+            raise InputError(f"--action {action}: the plant file's actions are {', '.join(known) or 'none'}")
+        given = dict(pairs(known[action].get("set", {}))) | given
+    loads = dict(pairs(load or ()))
+    if not (given or loads) or not all(isinstance(each, int | float) for each in loads.values()):
+        raise InputError("say what to try: --set KEY=VALUE, --action NAME, or --load NAME=TIMES such as flow=2.5")
+    if data or state or influx:
+        from twin.history.replaying import WARM_UP, twin_at
+        from twin.history.sources import load_record
+        from twin.plant.loading import load_plant
+        from twin.service.documents import comparison
+
+        loaded = load_plant(plant, reading)
+        time = moment("--at", at, loaded.zone)
+        record = load_record(loaded, data or [], state, influx, time and time - WARM_UP, time)
+        with progress("Warming up"):
+            answer = comparison(loaded, twin_at(loaded, record, time or record.end).what_if(given, loads, hours))
+    elif at:
+        raise InputError("--at needs history: data files, --state DIR or --influx")
+    else:
+        from adapters.webhook import ask
+        from twin.service.connections import Connections, told
+
+        address = f"{url.rstrip('/')}/api/plants/{quote(str(tables.get('name')), safe='')}/whatif"
+        answer = ask(address, {"set": given, "load": loads, "hours": hours}, told(Connections().api_token))
+    _show(answer, as_json)
+
+
+def _show(answer: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(answer))
+        return
+    say(f"The 24 hours from {answer['times'][0]}:")
+    table(["", "Doing nothing", "With the change", "Change"], answer["table"])
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(whatif)

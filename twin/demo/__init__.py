@@ -1,0 +1,1 @@
+"""A simulated plant, to see the twin at work with nothing else set up."""

@@ -1,0 +1,103 @@
+"""History through the same twin that runs live."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from twin.core.records import Alert, Score, Step
+from twin.core.twin import Twin
+from twin.errors import InputError, as_input_errors
+from twin.history.files import read_files
+from twin.history.record import Record
+from twin.history.rerun import Rerun, Tape, TimedAction
+from twin.history.tables import Tables
+from twin.plant.plant import Plant
+from twin.report.story import Story
+from twin.times import DAY, from_datetime, iso
+
+WARM_UP = 7 * DAY
+Observer = Callable[[Step, Twin], None]
+
+
+@dataclass(frozen=True)
+class Replay:
+    """What a replay found. Its tables and `report.html` are in `folder`. Times are milliseconds since 1970, UTC."""
+
+    folder: Path
+    alerts: list[Alert]
+    scores: tuple[Score, ...]
+    rerun: Rerun | None
+
+
+def replay(
+    plant: Plant,
+    data: str | Path | Sequence[str | Path],
+    out: str | Path,
+    start: datetime | None = None,
+    end: datetime | None = None,
+) -> Replay:
+    """Run data files through the twin, and write its tables and report into the folder `out`.
+
+    With a `start`, the twin warms up on the week before. A time with no zone is the plant's. Raises InputError.
+    """
+    paths = [Path(data)] if isinstance(data, str | Path) else list(map(Path, data))
+    first, last = (
+        each and from_datetime(each if each.tzinfo else each.replace(tzinfo=plant.zone)) for each in (start, end)
+    )
+    with as_input_errors():
+        return replay_record(plant, read_files(plant, paths).record, Path(out), first or None, last or None)
+
+
+def steps_of(plant: Plant, record: Record) -> Iterator[tuple[Step, Twin]]:
+    for spell in record.spells():
+        twin = Twin(plant, spell.start - 1)
+        for step in twin.advance(spell.readings(plant), spell.end + -spell.end % plant.step):
+            yield step, twin
+
+
+def with_warm_up(record: Record, start: int | None, end: int | None, warm_up: int = WARM_UP) -> Record:
+    if not record.between(start, end).series:
+        raise InputError(
+            f"there are no readings in that time; the data runs from {iso(record.start)} to {iso(record.end)}"
+        )
+    return record.between(None if start is None else start - warm_up, end)
+
+
+def twin_at(plant: Plant, record: Record, time: int, warm_up: int = WARM_UP) -> Twin:
+    return deque(steps_of(plant, with_warm_up(record, time - DAY, time, max(warm_up - DAY, 0))), maxlen=1)[0][1]
+
+
+def replay_record(
+    plant: Plant,
+    record: Record,
+    out: Path,
+    start: int | None = None,
+    end: int | None = None,
+    *,
+    warm_up: int = WARM_UP,
+    actions: Sequence[TimedAction] = (),
+    today: Twin | None = None,
+    process_only: bool = False,
+    observers: Sequence[Observer] = (),
+) -> Replay:
+    """`observers` see every step, those of the warm-up too."""
+    from twin.report.writing import write_report
+
+    used = with_warm_up(record, start, end, warm_up)
+    start = max(start or used.start, used.start)
+    story, tape = Story(plant, used, start), Tape(plant, actions) if actions or today else None
+    with Tables(out, process_only) as tables:
+        for step, twin in steps_of(plant, used):
+            for observer in observers:
+                observer(step, twin)
+            story.add(step, twin.open_alerts)
+            if step.time >= start:
+                tables.add(step)
+                if tape:
+                    tape.add(twin)
+        tables.finish(list(story.alerts.values()), story.last_scored)
+    rerun = tape.rerun(today) if tape else None
+    write_report(out / "report.html", story, rerun)
+    return Replay(out, list(story.alerts.values()), story.last_scored.scores if story.last_scored else (), rerun)

@@ -1,0 +1,153 @@
+"""A stretch of history run again under other operation, or from another state.
+
+What happened is the twin's estimate. The change is the difference between two runs of the process model under the
+influent and the activities that the twin found at the time, with the plant's controllers in charge.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from models.arrays import Floats, Ints
+from twin.core.forcing import Forcing
+from twin.core.twin import Twin
+from twin.errors import InputError
+from twin.forecast.outcome import Outcome, outcome_of, outcome_readouts
+from twin.forecast.process import adopted, carried_over, cripple
+from twin.forecast.whatif import operated
+from twin.plant.loading import read_toml
+from twin.plant.overrides import pairs
+from twin.plant.plant import Plant
+from twin.plant.units import quantity
+from twin.times import DAY, from_iso
+
+
+class TimedAction(NamedTuple):
+    """From `time` on, these keys of the plant file have these values."""
+
+    time: int
+    changes: dict[str, Any]
+
+
+def read_actions(path: Path, plant: Plant, start: int) -> list[TimedAction]:
+    """Each `[[actions]]` has `at` (a time, or a duration after `start`), and `set` or the name of an `action`."""
+    entries, actions = read_toml(path)[1].get("actions"), []
+    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        raise InputError(f'{path}: write each action as [[actions]], with at = "2 h" and set = {{ "KEY" = VALUE }}')
+    for number, entry in enumerate(entries, 1):
+        place, named = f"{path}: actions.{number}", plant.file.actions.get(str(entry.get("action")))
+        changes = named.set if named else entry.get("set")
+        if entry.keys() - {"at", "set", "action"} or not isinstance(changes, dict):
+            raise InputError(
+                f"{place}: give `at`, and either `set` or an `action` of the plant: {', '.join(plant.file.actions)}"
+            )
+        at = str(entry.get("at", 0))
+        try:
+            time = from_iso(at, plant.zone) if "-" in at[1:] else start + round(quantity(at, "duration") * DAY)
+        except (ValueError, OverflowError):
+            raise InputError(
+                f'{place}.at: write a time such as "2021-05-22 14:00", or a duration such as "2 h"'
+            ) from None
+        actions.append(TimedAction(time, dict(pairs(changes))))
+    return actions
+
+
+@dataclass(frozen=True)
+class Rerun:
+    """`curves[name]` is the other course, at `times`."""
+
+    title: str
+    times: Ints
+    curves: dict[str, Floats]
+    happened: Outcome
+    otherwise: Outcome
+
+
+class Tape:
+    """What drove the model, and what the twin believed, at each step."""
+
+    def __init__(self, plant: Plant, actions: Sequence[TimedAction]) -> None:
+        """Raises InputError at once for an action that is wrong."""
+        self._plant, self._plants = plant, [(0, plant)]
+        for action in sorted(actions, key=lambda action: action.time):
+            self._plants.append((action.time, operated(self._plants[-1][1], action.changes)))
+        self._shown = [tag for tag, probe in plant.probes.items() if probe.role == "process"]
+        self._readouts = outcome_readouts(plant, self._shown)
+        self._rows: list[tuple[Any, ...]] = []
+        self._crippled: list[dict[str, float]] = []
+        self._state = np.zeros((0, 1))
+
+    def add(self, twin: Twin) -> None:
+        estimator, cycle = twin.estimator, twin.cycle
+        assert cycle is not None
+        state, slow, fast = (
+            part.mean(axis=1) for part in (estimator.ensemble.state, estimator.ensemble.slow, estimator.ensemble.fast)
+        )
+        self._state = self._state if self._rows else state[:, None]
+        run = self._plant.network.run(
+            state[:, None], np.zeros(1), cycle.inputs[1:].mean(axis=2, keepdims=True), self._readouts.wanted
+        )
+        usual = estimator.usual_strengths(estimator.influent.usual[None], slow)[0]
+        believed = self._readouts.finish(run.values)[0]
+        self._rows.append(
+            (twin.time, cycle.days[1], cycle.values[1], slow, fast, estimator.influent.wet[0], usual, believed)
+        )
+        self._crippled.append(dict(twin.scenario.crippled))
+
+    def rerun(self, today: Twin | None = None) -> Rerun:
+        """With `today`, it starts from that twin's state, and has that twin's sludge and transfer throughout."""
+        if len(self._rows) < 2:
+            raise InputError("there are too few readings in this time to run it again")
+        times, days, values, slow, fast, wet, usual, believed = map(np.array, zip(*self._rows, strict=True))
+        drivers = times, days, values[..., None], (slow + fast)[..., None], wet[:, None], usual
+        plain, state = self._run(self._plants[:1], self._state, *drivers), self._state
+        if today:
+            measures = usual.shape[1]
+            slow[:, measures:] = today.estimator.ensemble.slow[measures:].mean(axis=1)
+            drivers, state = (
+                (*drivers[:3], (slow + fast)[..., None], *drivers[4:]),
+                today.estimator.ensemble.state.mean(axis=1)[:, None],
+            )
+        other = np.maximum(believed + self._run(self._plants, state, *drivers) - plain, 0.0)
+        for tag in self._readouts.row.keys() & self._plant.probes.keys():
+            for read in (believed, other):
+                read[:, self._readouts.row[tag]] = self._plant.probes[tag].scale.outward(
+                    read[:, self._readouts.row[tag]]
+                )
+        title = " and ".join(["From today's state"] * bool(today) + ["with the changes"] * (len(self._plants) > 1))
+        outcomes = (outcome_of(self._readouts, times, read) for read in (believed, other))
+        return Rerun(
+            title.capitalize(), times, dict(zip(self._readouts.names, other[..., 0].T, strict=True)), *outcomes
+        )
+
+    def _run(
+        self, plants: list[tuple[int, Plant]], state: Floats, times: Ints, days: Floats, values: Floats, factors: Floats,
+        wet: Floats, usual: Floats,
+    ) -> Floats:  # fmt: skip
+        read, before = np.zeros((len(times), len(self._readouts.names), 1)), self._plant
+        cuts = [*(min(int(np.searchsorted(times, time)), len(times) - 1) for time, _ in plants), len(times) - 1]
+        for (_, plant), first, last in zip(plants, cuts, cuts[1:], strict=False):
+            part, forcing, readouts = slice(first, last + 1), Forcing(plant), outcome_readouts(plant, self._shown)
+            moved, kept, _ = carried_over(Forcing(self._plant), forcing, values[part], factors[part], self._state)
+            moved[:, forcing.controlled] = np.nan
+            inputs = forcing.inputs(days[part], moved, kept, wet[part], usual[part])
+            for setting in {name for each in self._crippled for name in each}:
+                cripple(
+                    self._plant,
+                    plant,
+                    inputs,
+                    setting,
+                    np.array([[each.get(setting, np.nan)] for each in self._crippled[part]]),
+                )
+            state, seen, lost, _ = plant.network.run(
+                adopted(before, plant, state), (times[part] - times[0]) / DAY, inputs, readouts.wanted
+            )
+            if lost.any():
+                raise InputError("the model does not stay finite under these changes; try smaller ones")
+            seen, before = readouts.finish(seen), plant
+            for name in readouts.row.keys() & self._readouts.row.keys():
+                read[part, self._readouts.row[name]] = seen[:, readouts.row[name]]
+        return read

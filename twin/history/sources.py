@@ -1,0 +1,39 @@
+"""Where a command finds history: files, a state folder's journal, or InfluxDB."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from adapters.journal import Journal, journal_path
+from twin.errors import InputError
+from twin.history.files import read_files
+from twin.history.record import Record
+from twin.plant.plant import Plant
+from twin.service.connections import Connections
+from twin.service.restoring import influx_readings
+
+_FOREVER = 4 * 10**12
+
+
+def load_record(
+    plant: Plant,
+    data: Sequence[Path],
+    state: Path | None,
+    influx: bool,
+    start: int | None = None,
+    end: int | None = None,
+) -> Record:
+    """The stores are read only from `start` to `end`; files are read whole."""
+    if bool(data) + bool(state) + influx != 1:
+        raise InputError("give the history in one way: data files, --state DIR for a service's journal, or --influx")
+    if data:
+        return read_files(plant, data).record
+    if state:
+        with Journal(journal_path(state, plant.name), read_only=True) as journal:
+            record = Record.of(row for row in journal.readings.between(start, end) if row[1] in plant.probes)
+    elif client := Connections().influx():
+        record = Record.of(influx_readings(client, plant, start or 0, end or _FOREVER))
+    else:
+        raise InputError("--influx needs AEROTWIN_INFLUX_URL")
+    if not record.series:
+        raise InputError(f"{state or 'InfluxDB'} has no readings of {plant.name} in that time")
+    return record

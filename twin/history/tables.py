@@ -1,0 +1,67 @@
+"""The CSV files that a replay writes, a step at a time."""
+
+from contextlib import ExitStack
+from functools import lru_cache
+from pathlib import Path
+
+from adapters.tables.writer import text_cell
+from twin.core.records import Alert, Step
+from twin.times import iso
+
+_HEADERS = {
+    "estimates": "time,tag,p05,p50,p95",
+    "forecasts": "issued,time,tag,p05,p50,p95",
+    "alerts": "raised,cleared,kind,severity,tag,message",
+    "recovery": "issued,tag,model,p05,p50,p95",
+    "scores": "tag,lead_h,error,persistence,yesterday,cover,count",
+}
+_iso, _cell = lru_cache(maxsize=256)(iso), lru_cache(maxsize=1024)(text_cell)
+
+
+def _when(time: int | None) -> str:
+    return "" if time is None else iso(time)
+
+
+class Tables(ExitStack):
+    """With `process_only`, the forecasts are the process model's, without the learned correction."""
+
+    def __init__(self, folder: Path, process_only: bool) -> None:
+        super().__init__()
+        folder.mkdir(parents=True, exist_ok=True)
+        self._process_only = process_only
+        self._files = {
+            name: self.enter_context((folder / f"{name}.csv").open("w", encoding="utf-8", newline=""))
+            for name in _HEADERS
+        }
+        for name, header in _HEADERS.items():
+            self._files[name].write(header + "\n")
+
+    def add(self, step: Step) -> None:
+        now = _iso(step.time)
+        bands = [*step.estimates.items(), *step.soft.items()]
+        self._files["estimates"].writelines(f"{now},{_cell(tag)},{a:.6g},{b:.6g},{c:.6g}\n" for tag, (a, b, c) in bands)
+        if forecast := step.forecast:
+            starts = [f"{now},{_iso(time)}," for time in forecast.times.tolist()]
+            for tag, band in (forecast.process if self._process_only else forecast.bands).items():
+                ending = _cell(tag).replace("%", "%%") + ",%.6g,%.6g,%.6g\n"
+                self._files["forecasts"].write((ending.join(starts) + ending) % tuple(band.T.ravel().tolist()))
+        for each in step.recoveries or ():
+            self._files["recovery"].write(
+                f"{now},{_cell(each.tag)},{each.model},{_when(each.p05)},{_when(each.p50)},{_when(each.p95)}\n"
+            )
+
+    def finish(self, alerts: list[Alert], last_scored: Step | None) -> None:
+        for alert in alerts:
+            cells = (
+                iso(alert.raised),
+                _when(alert.cleared),
+                alert.kind,
+                alert.severity,
+                text_cell(alert.tag),
+                text_cell(alert.message),
+            )
+            self._files["alerts"].write(",".join(cells) + "\n")
+        for s in last_scored.scores if last_scored else ():
+            self._files["scores"].write(
+                f"{_cell(s.tag)},{s.lead_h},{s.error:.4g},{s.persistence:.4g},{s.yesterday:.4g},{s.cover:.3f},{s.count}\n"
+            )

@@ -1,0 +1,1 @@
+"""A replay's report, and the other pictures that commands draw."""

@@ -1,0 +1,86 @@
+"""What a report needs of a replay, gathered as it runs. However long that is, only so much is kept."""
+
+from dataclasses import replace
+
+from twin.core.records import Alert, Band, Forecast, Recovery, Step, TankField
+from twin.history.record import Record
+from twin.plant.plant import Plant
+from twin.times import HOUR, QUARTER
+
+LEAD_HOURS = 4
+_POINTS, _FANS, _FRAMES, _SIGNALS = 3000, 8, 36, 6
+
+
+def main_signals(plant: Plant) -> list[str]:
+    """Sensors of the effluent's quality, then limited figures, then oxygen."""
+    live = [p for p in plant.probes.values() if p.role == "process"]
+    quality = [
+        p.tag
+        for p in live
+        if f"effluent.{p.signal}" in plant.figures and (p.signal != "tss" or p.place not in plant.file.tanks)
+    ]
+    oxygen = [p.tag for p in live if p.signal == "do" and p.tag in plant.normal][-1:]
+    return list(
+        dict.fromkeys([*quality[:3], *([limit.tag for limit in plant.limits][:2] or plant.figures[:1]), *oxygen])
+    )[:_SIGNALS]
+
+
+class Story:
+    """`ahead[tag]` holds forecasts made `LEAD_HOURS` before their time, and `fans` a few whole ones."""
+
+    def __init__(self, plant: Plant, record: Record, start: int) -> None:
+        self.plant, self.record, self.start = plant, record.between(start, None), start
+        self.with_warm_up, self.shown = record, main_signals(plant)
+        self.times: list[int] = []
+        self.estimates: dict[str, list[Band]] = {name: [] for name in self.shown}
+        self.ahead: dict[str, list[tuple[float, ...]]] = {name: [] for name in self.shown}
+        self.fans: list[Forecast] = []
+        self.alerts: dict[str, Alert] = {}
+        self.first_advice: dict[str, str] = {}
+        self.breaches: dict[str, int] = {}
+        """For each process alert, when a limit was first passed while it was open."""
+        self.recoveries: dict[tuple[str, str], list[Recovery]] = {}
+        """By alert and tag, the forecast made when the cause had ended, and the last."""
+        self.frames: dict[str, list[tuple[int, TankField]]] = {}
+        self.last_scored: Step | None = None
+        span = sum(spell.end - spell.start for spell in self.record.spells())
+        self._point, self._fan, self._frame = (
+            max(span // most // unit, 1) * unit
+            for most, unit in ((_POINTS, plant.step), (_FANS * 3, 3 * HOUR), (_FRAMES, QUARTER))
+        )
+        self._fan *= 3 if span > 30 * HOUR else 1
+        self._ahead_every = max(self._point // HOUR, 1) * HOUR
+
+    def add(self, step: Step, open_alerts: list[Alert]) -> None:
+        forecast, target = step.forecast, step.time + LEAD_HOURS * HOUR
+        if forecast and step.time % self._ahead_every == 0 and self.start <= target <= self.record.end:
+            for name in self.shown:
+                self.ahead[name].append((target, *forecast.bands[name][:, 4 * LEAD_HOURS - 1]))
+        if step.time < self.start:
+            return
+        for alert in (*open_alerts, *step.alerts):
+            self.alerts[alert.id] = alert
+            self.first_advice.setdefault(alert.id, alert.advice)
+        passed = [
+            each.tag
+            for each in self.plant.limits
+            if each.over == "instant" and step.estimates[each.tag].p50 > each.limit
+        ]
+        for alert in open_alerts:
+            if alert.kind != "sensor_fault" and passed and (alert.kind != "limit_forecast" or alert.tag in passed):
+                self.breaches.setdefault(alert.id, step.time)
+        upset = next((alert for alert in open_alerts if alert.kind not in ("sensor_fault", "limit_forecast")), None)
+        for each in step.recoveries or ():
+            if upset and each.shown and not each.cause_lasts:
+                self.recoveries.setdefault((upset.id, each.tag), [each, each])[1] = each
+        if step.time % self._point == 0:
+            self.times.append(step.time)
+            for name in self.shown:
+                self.estimates[name].append(step.estimates[name])
+        if forecast and step.time % self._fan == 0:
+            self.fans.append(
+                replace(forecast, bands={name: forecast.bands[name].copy() for name in self.shown}, process={})
+            )
+        for field in step.fields if step.time % self._frame == 0 else ():
+            self.frames.setdefault(field.tank, []).append((step.time, field))
+        self.last_scored = step if step.scores else self.last_scored

@@ -1,0 +1,106 @@
+"""A replay's plots against time."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from twin.history.rerun import Rerun
+from twin.history.storms import Storm
+from twin.report.drawing import AMBER, BLUE, GREY, INK, RED, figure
+from twin.report.story import LEAD_HOURS, Story
+from twin.times import DAY
+
+
+def _days(times: Any) -> Any:
+    return np.asarray(times) / DAY
+
+
+def _timeline(story: Story, name: str, height: float) -> tuple[Figure, Axes]:
+    plant = story.plant
+    made, axes = figure(10.5, height)
+    axes.set(xlim=_days([story.start, max(story.record.end, story.start + plant.step)]), ylabel=plant.unit_of(name))
+    axes.set_title(plant.label_of(name), loc="left", fontweight="bold")
+    locator = dates.AutoDateLocator(tz=plant.zone)  # type: ignore[no-untyped-call]
+    axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, tz=plant.zone))  # type: ignore[no-untyped-call]
+    axes.grid(color="#e6e8eb")
+    times, values = story.record.good(name)
+    if len(times):
+        every = len(times) // 6000 + 1
+        axes.plot(
+            _days(times[::every]),
+            values[::every],
+            "." if len(times) < 40 else "-",
+            color=INK,
+            lw=0.9,
+            label="measured",
+            zorder=4,
+        )
+    return made, axes
+
+
+def _finish(made: Figure, axes: Axes) -> Figure:
+    axes.set_ylim(bottom=min(axes.dataLim.ymin, 0) if np.isfinite(axes.dataLim.ymin) else 0)
+    labelled = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
+    axes.legend(
+        labelled.values(),
+        labelled,
+        loc="lower right",
+        bbox_to_anchor=(1, 0.98),
+        ncols=7,
+        frameon=False,
+        handlelength=1.6,
+        columnspacing=1,
+    )
+    return made
+
+
+def inflow(story: Story, tag: str, storms: list[Storm]) -> Figure:
+    made, axes = _timeline(story, tag, 2.2)
+    for storm in storms:
+        axes.axvspan(storm.start / DAY, storm.end / DAY, color=BLUE, alpha=0.12, lw=0, label="storm")
+    for number, alert in enumerate(story.alerts.values(), 1):
+        if alert.kind != "limit_forecast" and alert.raised >= story.start:
+            axes.axvline(alert.raised / DAY, color=AMBER, lw=1, label="alert")
+            if len(story.alerts) <= 40:
+                axes.annotate(
+                    f" {number}",
+                    (alert.raised / DAY, 0.9),
+                    xycoords=("data", "axes fraction"),
+                    color=AMBER,
+                    fontweight="bold",
+                )
+    return _finish(made, axes)
+
+
+def signal(story: Story, name: str, rerun: Rerun | None) -> Figure:
+    made, axes = _timeline(story, name, 2.5)
+    if story.ahead[name]:
+        times, low, middle, high = np.array(story.ahead[name]).T
+        axes.fill_between(_days(times), low, high, color=BLUE, alpha=0.15, lw=0, label="its 5-95 % band")
+        axes.plot(_days(times), middle, color=BLUE, lw=1.1, label=f"forecast {LEAD_HOURS} h before")
+    for fan in story.fans if story.record.end - story.start < 5 * DAY else ():
+        axes.plot(
+            _days(fan.times),
+            fan.bands[name][1],
+            ":",
+            color=GREY,
+            marker="o",
+            markevery=[0],
+            ms=3,
+            label="24 h forecasts",
+        )
+    if story.times and name not in story.record.series:
+        axes.plot(
+            _days(story.times), [band.p50 for band in story.estimates[name]], color=INK, lw=1.1, label="estimated"
+        )
+    if rerun and name in rerun.curves:
+        axes.plot(
+            _days(rerun.times), rerun.curves[name], "--", color=AMBER, lw=1.5, label=rerun.title.lower(), zorder=5
+        )
+    for limit in story.plant.limits:
+        if limit.tag == name:
+            axes.axhline(limit.limit, color=RED, lw=1, ls="-.", label="daily limit" if limit.over == "day" else "limit")
+    return _finish(made, axes)

@@ -1,0 +1,59 @@
+"""report.html: one page that needs nothing else."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from twin.alerts.words import TITLES, number
+from twin.errors import InputError
+from twin.history.rerun import Rerun
+from twin.history.storms import find_storms, flow_tag
+from twin.report import tanks, timelines
+from twin.report.comparing import comparison_rows
+from twin.report.drawing import inline
+from twin.report.story import Story
+from twin.service import documents
+from twin.times import span_text, to_datetime
+
+_HERE = Path(__file__).parent
+
+
+def write_report(path: Path, story: Story, rerun: Rerun | None) -> None:
+    plant = story.plant
+    pictures, storms = [], []
+    with suppress(InputError):
+        tag = flow_tag(plant, story.record)
+        storms = [storm for storm in find_storms(plant, story.with_warm_up) if storm.end >= story.start]
+        pictures.append((plant.label_of(tag), inline(timelines.inflow(story, tag, storms))))
+    pictures += [(plant.label_of(name), inline(timelines.signal(story, name, rerun))) for name in story.shown]
+    fields = [
+        {
+            "name": name,
+            "mixing": tanks.mixing_text(plant.grids[name]),
+            "residence": inline(tanks.residence_picture(plant.grids[name])),
+            "data": {"frames": [documents.field(time, field) for time, field in frames], "zone": plant.file.timezone},
+        }
+        for name, frames in story.frames.items()
+    ]
+    environment = Environment(
+        loader=FileSystemLoader(_HERE), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    environment.filters |= {
+        "when": lambda time: to_datetime(time, plant.zone).strftime("%a %d %b %Y %H:%M"),
+        "span": span_text,
+        "number": number,
+    }
+    page = environment.get_template("report.html").render(
+        plant=plant,
+        story=story,
+        titles=TITLES,
+        storms=storms,
+        pictures=pictures,
+        rerun=rerun,
+        compared=comparison_rows(plant, rerun.happened, rerun.otherwise) if rerun else [],
+        scores=[score for score in (story.last_scored.scores if story.last_scored else ()) if score.tag in story.shown],
+        fields=fields,
+        viewer=(_HERE.parent / "web/static/field.js").read_text("utf-8") if fields else "",
+    )
+    path.write_text(page, "utf-8")

@@ -1,0 +1,1 @@
+"""The live service: readings in, the loop, and results out."""

@@ -1,0 +1,121 @@
+"""Results as JSON documents, the same in the journal, the API, MQTT and webhooks. Times are ISO 8601 in UTC."""
+
+import json
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from models.arrays import Floats
+from twin.alerts.words import TITLES
+from twin.core.records import Alert, Band, Forecast, Recovery, Score, Step, TankField
+from twin.forecast.whatif import Comparison
+from twin.plant.plant import Plant
+from twin.report.comparing import comparison_rows
+from twin.times import iso
+
+Document = dict[str, Any]
+
+
+def encode(document: Any) -> bytes:
+    return json.dumps(document, separators=(",", ":"), allow_nan=False).encode()
+
+
+def short(value: float) -> float | None:
+    """Six digits; None for what is not finite."""
+    return float(f"{value:.6g}") if math.isfinite(value) else None
+
+
+def listed(values: Floats) -> Any:
+    """An array as nested lists, to five digits of its largest number."""
+    known = np.isfinite(values)
+    largest = float(np.abs(values[known]).max(initial=1e-6))
+    rounded = np.round(values, 5 - math.ceil(math.log10(largest)))
+    return rounded.tolist() if known.all() else np.where(known, rounded.astype(object), None).tolist()  # type: ignore[call-overload]
+
+
+def _when(time: int | None) -> str | None:
+    return None if time is None else iso(time)
+
+
+def _bands(bands: dict[str, Band]) -> Document:
+    return {name: dict(zip(Band._fields, map(short, band), strict=True)) for name, band in bands.items()}
+
+
+def _curves(plant: Plant, bands: dict[str, Floats]) -> Document:
+    return {
+        name: dict(zip(Band._fields, listed(band), strict=True)) | {"unit": plant.unit_of(name)}
+        for name, band in bands.items()
+    }
+
+
+def state(plant: Plant, step: Step) -> Document:
+    sensors = {
+        tag: {"status": s.status, "since": iso(s.since), "last_seen": _when(s.last_seen)}
+        for tag, s in step.sensors.items()
+    }
+    return {
+        "plant": plant.name,
+        "time": iso(step.time),
+        "measured": {tag: short(value) for tag, value in step.measured.items()},
+        "estimates": _bands(step.estimates),
+        "units": {unit: {name: short(value) for name, value in values.items()} for unit, values in step.states.items()},
+        "soft": _bands(step.soft),
+        "sensors": sensors,
+    }
+
+
+def point(step: Step) -> list[Any]:
+    """The little of a step that the page's charts need."""
+    estimates = {name: short(band.p50) for name, band in step.estimates.items()}
+    return [step.time, {tag: short(value) for tag, value in step.measured.items()}, estimates]
+
+
+def forecast(plant: Plant, issued: Forecast) -> Document:
+    risks = [
+        vars(r) | {"chances": listed(r.chances), "start": _when(r.start), "end": _when(r.end)} for r in issued.risks
+    ]
+    return {
+        "plant": plant.name,
+        "issued": iso(issued.issued),
+        "times": [iso(time) for time in issued.times.tolist()],
+        "tags": _curves(plant, issued.bands),
+        "risks": risks,
+        "missing": issued.missing,
+    }
+
+
+def scores(listed_scores: tuple[Score, ...]) -> list[Document]:
+    return [
+        {key: short(value) if isinstance(value, float) else value for key, value in vars(score).items()}
+        for score in listed_scores
+    ]
+
+
+def alert(plant: Plant, raised: Alert) -> Document:
+    times = {key: _when(getattr(raised, key)) for key in ("raised", "updated", "cleared")}
+    return {"plant": plant.name, "title": TITLES[raised.kind]} | asdict(raised) | times
+
+
+def recoveries(plant: Plant, time: int, answers: list[Recovery]) -> Document:
+    each = [vars(one) | {key: _when(getattr(one, key)) for key in ("issued", *Band._fields)} for one in answers]
+    return {"plant": plant.name, "issued": iso(time), "recoveries": each}
+
+
+def field(time: int, shown: TankField) -> Document:
+    arrays = {
+        "values": {name: listed(values) for name, values in shown.values.items()},
+        "velocity": listed(shown.velocity),
+    }
+    return vars(shown) | arrays | {"time": iso(time)}
+
+
+def comparison(plant: Plant, compared: Comparison) -> Document:
+    courses = {"unchanged": compared.unchanged, "changed": compared.changed}
+    each = {
+        name: {"tags": _curves(plant, course.bands), "outcome": asdict(course.outcome)}
+        for name, course in courses.items()
+    }
+    rows = comparison_rows(plant, compared.unchanged.outcome, compared.changed.outcome)
+    return {"plant": plant.name, "times": [iso(time) for time in compared.times.tolist()], "table": rows} | each

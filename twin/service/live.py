@@ -1,0 +1,152 @@
+"""One plant in the live service: its journal, its connections to the broker, and its loop."""
+
+import threading
+from collections.abc import Callable, Collection
+from pathlib import Path
+from time import monotonic
+from typing import TYPE_CHECKING
+
+from adapters.errors import AdapterError
+from adapters.journal import Journal, journal_path
+from adapters.mqtt.link import Broker
+from adapters.mqtt.subscriber import Subscriber
+from twin.errors import InputError
+from twin.plant.plant import Plant
+from twin.service.clocks import Clock, DataClock, WallClock
+from twin.service.health import Health, log
+from twin.service.ingest import Ingest
+from twin.service.loop import Loop
+from twin.service.mapping import Mapping
+from twin.service.publishing import INFLUX, Publishing
+from twin.service.restoring import restore_from_influx
+from twin.times import HOUR, iso
+
+if TYPE_CHECKING:
+    from adapters.influx.client import Influx
+
+MAX_OUTBOX = 512 * 2**20
+"""Bytes that may wait for InfluxDB. Past it the oldest results go; readings, alerts and the last checkpoint never do."""
+
+_QUIET_SECONDS = 2.5
+_WAITS_FOR_BROKER, _WAITS_FOR_INFLUX = 120.0, 15.0
+_RETRY_SECONDS = 5.0
+
+
+class LivePlant:
+    """`wake` does whatever is due and never raises; what goes wrong is in `health`, and is tried again."""
+
+    def __init__(
+        self, plant: Plant, state: Path, sinks: Collection[str], data_clock: bool, influx: "Influx | None" = None
+    ) -> None:
+        self.plant, self.name, self._sinks = plant, plant.name, sinks
+        self.journal, self.health = Journal(journal_path(state, plant.name)), Health(plant.name)
+        self.clock: Clock = (DataClock if data_clock else WallClock)(plant, self.journal)
+        self.publishing = Publishing(plant, self.journal, sinks)
+        self.points = self.publishing.points
+        self.loop = Loop(plant, self.journal, self.publishing, self.health)
+        self.subscribers: list[Subscriber] = []
+        self.to_send = dict.fromkeys(sinks, True)
+        self.stopping = threading.Event()
+        self._restore_from = influx if not self.journal.checkpoints.times() else None
+        self._started = self._connected_at = self._stored_at = monotonic()
+        self._retry_at, self._trimmed_at = 0.0, 0.0
+        if INFLUX in sinks and self.journal.mark("readings_sent") is None:
+            self.journal.set_mark("readings_sent", 0)
+
+    def listen(self, broker: Broker, client_id: str) -> None:
+        mapping = Mapping(self.plant)
+        for topics, persistent in ((mapping.topics, True), (mapping.sparkplug_topics, False)):
+            if topics:
+                ingest = Ingest(mapping, self.journal, self.clock, self.health, self.stored)
+                identity = f"{client_id}-{self.name}" + ("" if persistent else "-sparkplug")
+                self.subscribers.append(Subscriber(broker, identity, topics, ingest, persistent=persistent))
+                self.subscribers[-1].start()
+
+    def stored(self) -> None:
+        """Called when new readings are in the journal."""
+        self._stored_at = monotonic()
+        if INFLUX in self.to_send:
+            self.to_send[INFLUX] = True
+
+    def results_queued(self) -> None:
+        self.to_send.update(dict.fromkeys(self.to_send, True))
+
+    def wake(self, seconds: float = 1.0) -> bool:
+        """Works for about so long at most, so that other plants get their turn. Tells whether more is due."""
+        self.health.set("mqtt", next(filter(None, (each.problem for each in self.subscribers)), None))
+        until = monotonic() + seconds
+        if monotonic() < self._retry_at:
+            return False
+        try:
+            self._work(lambda: self.stopping.is_set() or monotonic() > until)
+            self.health.set("twin", None)
+            return monotonic() > until
+        except (AdapterError, InputError) as error:
+            self.health.set("twin", str(error))
+        except Exception as error:
+            if "twin" not in self.health.report()["problems"]:
+                log.exception("%s: the twin failed", self.name)
+            self.health.set("twin", f"the twin failed with {error!r}; it goes on from its last checkpoint")
+        self._retry_at = monotonic() + _RETRY_SECONDS
+        return False
+
+    def close(self) -> None:
+        for subscriber in self.subscribers:
+            subscriber.join()
+        with self.loop.lock:
+            self.journal.close()
+
+    def _work(self, enough: Callable[[], bool]) -> None:
+        if self._restore_from and not self._restore(self._restore_from):
+            return
+        target = self.clock.target(self._idle())
+        if target is not None and self.loop.catch_up(target, enough):
+            self.results_queued()
+            self._check_up()
+        if self.loop.twin:
+            self.health.set("clock", self.clock.problem(self.loop.twin.time))
+
+    def _idle(self) -> bool:
+        """A broker that has long been out of reach is not waited for: the silence itself must be noticed."""
+        now = monotonic()
+        if all(each.subscribed.is_set() for each in self.subscribers):
+            self._connected_at = now
+            return now - self._stored_at > 1 and all(
+                now - each.drained_at < _QUIET_SECONDS for each in self.subscribers
+            )
+        return now - self._connected_at > _WAITS_FOR_BROKER
+
+    def _restore(self, influx: "Influx") -> bool:
+        try:
+            if (time := restore_from_influx(influx, self.plant, self.journal)) is not None:
+                log.info("%s: restored from %s, as of %s", self.name, influx.name, iso(time))
+                self.loop.published = self.journal.mark("published")
+        except AdapterError as error:
+            if monotonic() - self._started < _WAITS_FOR_INFLUX:
+                self.health.set(INFLUX, str(error))
+                return False
+            self.health.count("fresh_starts", reason=f"starting afresh, with no look for an earlier state: {error}")
+        self.health.set(INFLUX, None)
+        self._restore_from = None
+        return True
+
+    def _check_up(self) -> None:
+        now = self.loop.published or 0
+        newest = self.journal.readings.last_time(now + HOUR) or now
+        patient = all(probe.table.lab or probe.table.on_change for probe in self.plant.probes.values())
+        self.health.set(
+            "data", f"no reading has come since {iso(newest)}" if now - newest >= HOUR and not patient else None
+        )
+        if monotonic() - self._trimmed_at > 30:
+            self._trimmed_at = monotonic()
+            if INFLUX in self._sinks and (dropped := self.journal.outbox.trim(INFLUX, MAX_OUTBOX)):
+                self.health.count(
+                    "results_dropped", dropped, "the queue for InfluxDB is full, so its oldest results were dropped"
+                )
+            backlog = {sink: float(self.journal.outbox.backlog(sink).parcels) for sink in self._sinks}
+            if INFLUX in self._sinks:
+                counts = self.health.report()["counts"]
+                fields = {f"queued_{sink}": count for sink, count in backlog.items()} | {
+                    "bad_messages": counts.get("bad_messages", 0)
+                }
+                self.journal.outbox.put(INFLUX, self.points.line("service", dict(fields), now).encode(), slot="service")

@@ -1,0 +1,145 @@
+"""A step's results into the journal and the outbox. The caller holds the transaction."""
+
+import json
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from adapters.journal import Journal
+from adapters.journal.alerts import StoredAlert
+from twin.core.records import Alert, Step
+from twin.errors import InputError
+from twin.plant.plant import Plant
+from twin.service import documents
+from twin.service.documents import Document, encode
+from twin.service.points import Points
+from twin.times import DAY, HOUR, from_iso, iso
+
+INFLUX, MQTT, WEBHOOK, GRAFANA = "influx", "mqtt", "webhook", "grafana"
+LONGEST_SHELF = 7 * DAY
+
+
+def stored_alert(stored: StoredAlert) -> Document:
+    """With what the operator has done about it."""
+    done = {"acknowledged": stored.acknowledged, "shelved_until": stored.shelved_until}
+    return dict(json.loads(stored.body)) | {key: None if time is None else iso(time) for key, time in done.items()}
+
+
+def _as_alert(stored: StoredAlert) -> Alert:
+    body = json.loads(stored.body)
+    words = {key: body[key] for key in ("kind", "severity", "tag", "message", "advice")}
+    return Alert(
+        stored.id,
+        raised=stored.raised,
+        updated=from_iso(body["updated"]),
+        cleared=stored.cleared,
+        consequences=tuple(body["consequences"]),
+        **words,
+    )
+
+
+class Publishing:
+    """`sinks` are those that are set up; nothing is queued for the others."""
+
+    def __init__(self, plant: Plant, journal: Journal, sinks: Collection[str]) -> None:
+        self._plant, self._journal, self._sinks = plant, journal, sinks
+        self.points = Points(plant)
+
+    def step(self, step: Step, open_alerts: Sequence[Alert]) -> None:
+        plant, results, time = self._plant, self._journal.results, step.time
+        made = {"state": documents.state(plant, step)}
+        if step.forecast:
+            made["forecast"] = documents.forecast(plant, step.forecast)
+        if step.recoveries is not None:
+            made["recovery"] = documents.recoveries(plant, time, step.recoveries)
+        for kind, document in made.items():
+            results.add(kind, time, body := encode(document))
+            self._to_mqtt(kind, body, latest_only=True)
+        results.add("point", time, encode(documents.point(step)))
+        if step.scores:
+            results.add("score", time, encode(documents.scores(step.scores)))
+        for field in step.fields:
+            results.add(f"field/{field.tank}", time, encode(documents.field(time, field)))
+        if INFLUX in self._sinks:
+            self._journal.outbox.put(INFLUX, "\n".join(self.points.step(step, open_alerts)).encode())
+        for alert in step.alerts:
+            self._alert(alert, {each.id for each in open_alerts})
+
+    def reconcile(self, open_alerts: Sequence[Alert], time: int, quietly: bool = False) -> None:
+        """After a rewind or restart, brings the published alerts into line with the twin's, and repeats none."""
+        ids = {alert.id for alert in open_alerts}
+        for alert in open_alerts:
+            if self._journal.alerts.from_source(alert.id) is None:
+                self._alert(alert, ids, quietly)
+        for stored in self._journal.alerts.open():
+            if stored.source_id not in ids:
+                self._alert(replace(_as_alert(stored), updated=time, cleared=time), ids)
+
+    def checkpoint(self, time: int, data: bytes) -> None:
+        if INFLUX in self._sinks:
+            self._journal.outbox.put(
+                INFLUX, "\n".join(self.points.checkpoint(time, data)).encode(), essential=True, slot="checkpoint"
+            )
+
+    def handle(self, alert_id: str, now: int, shelve_hours: float | None = None) -> Document | None:
+        """Acknowledges an alert, or shelves it; zero hours takes it off the shelf. None if there is no such alert."""
+        if shelve_hours is not None and not 0 <= shelve_hours * HOUR <= LONGEST_SHELF:
+            raise InputError(f"hours: an alert can be shelved for 0 to {LONGEST_SHELF // HOUR} hours")
+        with self._journal.transaction():
+            if (stored := self._journal.alerts.get(alert_id)) is None:
+                return None
+            if shelve_hours is None:
+                changed = stored._replace(acknowledged=stored.acknowledged or now)
+            else:
+                changed = stored._replace(shelved_until=now + round(shelve_hours * HOUR) if shelve_hours else None)
+            if changed != stored:
+                self._journal.alerts.put(changed)
+                self._announce(changed, "acknowledged" if shelve_hours is None else "shelved", now)
+        return stored_alert(changed)
+
+    def _alert(self, alert: Alert, open_ids: Collection[str], quietly: bool = False) -> None:
+        alerts = self._journal.alerts
+        stored, shelf = alerts.from_source(alert.id), None
+        if stored is None:
+            alike = [
+                each for each in alerts.since(alert.updated - LONGEST_SHELF) if _same_matter(_as_alert(each), alert)
+            ]
+            # A rewind can raise the same upset a little earlier or later, under another id.
+            stored = next((each for each in alike if each.cleared is None and each.source_id not in open_ids), None)
+            shelf = max(
+                (each.shelved_until for each in alike if (each.shelved_until or 0) > alert.updated),
+                default=None,
+                key=lambda time: time or 0,
+            )
+        if stored is not None and stored.cleared is not None:
+            return
+        event = "cleared" if alert.cleared else "raised" if stored is None else "updated"
+        if stored and event == "updated" and alert.severity != _as_alert(stored).severity:
+            event, stored = "escalated", stored._replace(acknowledged=None)
+        stored = stored or StoredAlert(alert.id, alert.id, alert.raised, None, "", None, shelf)
+        body = encode(documents.alert(self._plant, replace(alert, id=stored.id, raised=stored.raised))).decode()
+        alerts.put(stored := stored._replace(source_id=alert.id, cleared=alert.cleared, body=body))
+        if not quietly:
+            self._announce(stored, event, alert.updated)
+
+    def _announce(self, stored: StoredAlert, event: str, time: int) -> None:
+        outbox, body = self._journal.outbox, encode(stored_alert(stored) | {"event": event})
+        if INFLUX in self._sinks:
+            outbox.put(INFLUX, "\n".join(self.points.alert(_as_alert(stored), event, time)).encode(), essential=True)
+        self._to_mqtt("alerts", body, latest_only=False)
+        if (
+            WEBHOOK in self._sinks
+            and event in ("raised", "escalated", "cleared")
+            and (stored.shelved_until or 0) <= time
+        ):
+            outbox.put(WEBHOOK, body, essential=True)
+        if GRAFANA in self._sinks and event in ("raised", "cleared"):
+            outbox.put(GRAFANA, body, essential=True)
+
+    def _to_mqtt(self, kind: str, body: bytes, latest_only: bool) -> None:
+        if MQTT in self._sinks:
+            parcel = kind.encode() + b"\n" + body
+            self._journal.outbox.put(MQTT, parcel, essential=True, slot=kind if latest_only else None)
+
+
+def _same_matter(one: Alert, other: Alert) -> bool:
+    return (one.kind, one.tag) == (other.kind, other.tag)

@@ -1,0 +1,67 @@
+"""Reading back from InfluxDB: a twin's last checkpoint, and readings."""
+
+import base64
+import math
+import zlib
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from adapters.influx.lines import stored_name
+from adapters.journal import Journal
+from adapters.journal.checkpoints import Checkpoint
+from adapters.journal.readings import Row
+from twin.core.memory import NewerCheckpointError
+from twin.plant.plant import Plant
+from twin.service.points import SCHEMA
+from twin.times import DAY
+
+if TYPE_CHECKING:
+    from adapters.influx.client import Influx
+
+_PAGE = 20_000
+
+
+def influx_readings(influx: "Influx", plant: Plant, start: int, end: int) -> Iterator[Row]:
+    """Those from `start` to `end`, a tag at a time."""
+    for tag in plant.probes:
+        after = start - 1
+        while True:
+            text = f'SELECT "value", "good" FROM "reading" WHERE "plant" = $plant AND "tag" = $tag AND time > {after}ms AND time <= {end}ms LIMIT {_PAGE // 4}'
+            rows = influx.query(text, plant=stored_name(plant.name), tag=stored_name(tag))
+            yield from (
+                (row["time"], tag, math.nan if row["value"] is None else float(row["value"]), bool(row["good"]))
+                for row in rows
+            )
+            if len(rows) < _PAGE // 4:
+                break
+            after = rows[-1]["time"]
+
+
+def restore_from_influx(influx: "Influx", plant: Plant, journal: Journal) -> int | None:
+    """Puts the newest whole checkpoint, and the readings since, into an empty journal. Gives its time, if any."""
+    name = stored_name(plant.name)
+    text = """SELECT "parts", "crc", "schema" FROM "checkpoint" WHERE "plant" = $plant AND "part" = '0000'"""
+    for head in influx.query(f"{text} ORDER BY time DESC LIMIT 5", plant=name):
+        if head["schema"] > SCHEMA:
+            raise NewerCheckpointError(
+                f"{influx.name} holds schema {head['schema']:g}, and this aerotwin reads up to {SCHEMA}"
+            )
+        time = head["time"]
+        parts = influx.query(
+            f'SELECT "data", "part" FROM "checkpoint" WHERE "plant" = $plant AND time = {time}ms', plant=name
+        )
+        try:
+            data = base64.b64decode("".join(part["data"] for part in sorted(parts, key=lambda part: part["part"])))
+        except (ValueError, TypeError):
+            continue
+        if zlib.crc32(data) == head["crc"]:
+            last = influx.query(
+                f'SELECT last("step_time") FROM "twin" WHERE "plant" = $plant AND time >= {time}ms', plant=name
+            )
+            rows = list(influx_readings(influx, plant, time + 1, time + 365 * DAY))
+            with journal.transaction():
+                journal.readings.add_restored(rows)
+                journal.checkpoints.add(Checkpoint(time, 0, data))
+                journal.set_mark("published", round(last[0]["last"]) if last else time)
+            return int(time)
+    return None

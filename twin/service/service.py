@@ -1,0 +1,159 @@
+"""Many plants in one process. One plant's failure, or one dead sink, holds up nothing else."""
+
+import logging
+import os
+import queue
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC
+from pathlib import Path
+from time import monotonic
+from typing import Self
+
+from apscheduler.schedulers.background import BackgroundScheduler
+
+from adapters.delivery import DeliveryError
+from adapters.errors import AdapterError
+from twin.errors import InputError
+from twin.plant.plant import Plant
+from twin.service import sinks
+from twin.service.connections import Connections
+from twin.service.health import log
+from twin.service.live import LivePlant
+from twin.service.publishing import GRAFANA, INFLUX, MQTT, WEBHOOK
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0
+
+
+class Service:
+    """Use it in a `with` block. `broken` holds the plants that could not be started, with the reason."""
+
+    def __init__(
+        self, plants: Sequence[Plant], state: Path, connections: Connections, *, data_clock: bool = False
+    ) -> None:
+        names = [plant.name.casefold() for plant in plants]
+        for plant in plants:
+            if names.count(plant.name.casefold()) > 1:
+                raise InputError(f"{plant.source}: name: another plant is called {plant.name} too; give each its own")
+        _allow_more_files()
+        self.data_clock, self._connections = data_clock, connections
+        self._broker, influx = connections.broker(), connections.influx()
+        self._sinks = _sinks_of(connections)
+        self.plants: dict[str, LivePlant] = {}
+        self.broken: dict[str, str] = {}
+        for plant in plants:
+            try:
+                self.plants[plant.name] = LivePlant(plant, state, list(self._sinks), data_clock, influx)
+            except AdapterError as error:
+                if len(self.broken) == len(plants) - 1:
+                    raise
+                self.broken[plant.name] = str(error)
+                log.error("%s: %s", plant.name, error)
+        self._stopping = threading.Event()
+        self._due: queue.SimpleQueue[LivePlant | None] = queue.SimpleQueue()
+        self._waiting: set[str] = set()
+        self._workers = [
+            threading.Thread(target=self._work, daemon=True) for _ in range(min(len(plants), os.cpu_count() or 1))
+        ]
+        self._couriers = [
+            threading.Thread(target=self._deliver, args=each, daemon=True) for each in self._sinks.items()
+        ]
+        logging.getLogger("apscheduler").setLevel(logging.ERROR)
+        self._scheduler = BackgroundScheduler(timezone=UTC)
+
+    def __enter__(self) -> Self:
+        for live in self.plants.values():
+            if self._broker:
+                live.listen(self._broker, self._connections.mqtt_client_id)
+        for thread in (*self._workers, *self._couriers):
+            thread.start()
+        seconds = min(0.25 + len(self.plants) / 100, 10.0)
+        self._scheduler.add_job(self._tick, "interval", seconds=seconds, misfire_grace_time=None, coalesce=True)
+        self._scheduler.start()
+        self._tick()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._scheduler.shutdown()
+        self._stopping.set()
+        for live in self.plants.values():
+            live.stopping.set()
+            for subscriber in live.subscribers:
+                subscriber.stop()
+        for _ in self._workers:
+            self._due.put(None)
+        for thread in (*self._workers, *self._couriers):
+            thread.join(5)
+        for live in self.plants.values():
+            live.close()
+
+    @property
+    def alive(self) -> bool:
+        return all(thread.is_alive() for thread in (*self._workers, *self._couriers))
+
+    def _tick(self) -> None:
+        """Only wakes the plants. Each then catches up from its own stored time."""
+        for name, live in self.plants.items():
+            if name not in self._waiting:
+                self._waiting.add(name)
+                self._due.put(live)
+
+    def _work(self) -> None:
+        while not self._stopping.is_set():
+            try:
+                live = self._due.get(timeout=30)
+            except queue.Empty:  # The scheduler follows the machine's clock, and stalls if that is set back.
+                self._tick()
+                continue
+            if live and live.wake():
+                self._due.put(live)
+            elif live:
+                self._waiting.discard(live.name)
+
+    def _deliver(self, name: str, sink: sinks.Sink) -> None:
+        pauses: dict[str, tuple[float, float]] = {}
+        while True:
+            busy = False
+            for live in self.plants.values():
+                until, pause = pauses.get(live.name, (0.0, _FIRST_PAUSE / 2))
+                if not live.to_send[name] or monotonic() < until:
+                    continue
+                live.to_send[name] = False
+                try:
+                    if sink(live):
+                        live.to_send[name] = busy = True
+                        live.health.set(f"{name} output" if name == MQTT else name, None)
+                    pauses.pop(live.name, None)
+                except Exception as error:
+                    if self._stopping.is_set():
+                        return
+                    wish = error.retry_after if isinstance(error, DeliveryError) else None
+                    pause = min(wish, 3600) if wish else min(2 * pause, _LONGEST_PAUSE)
+                    pauses[live.name], live.to_send[name] = (monotonic() + pause, pause), True
+                    problem = str(error) if isinstance(error, AdapterError) else f"sending to {name} failed: {error!r}"
+                    live.health.set(f"{name} output" if name == MQTT else name, problem)
+            if self._stopping.wait(0 if busy else 0.25):
+                return
+
+
+def _sinks_of(connections: Connections) -> dict[str, sinks.Sink]:
+    found: dict[str, sinks.Sink] = {}
+    if influx := connections.influx():
+        found[INFLUX] = sinks.InfluxSink(influx)
+    if broker := connections.broker():
+        found[MQTT] = sinks.MqttSink(broker)
+    if webhook := connections.webhook():
+        found[WEBHOOK] = sinks.WebhookSink(webhook)
+    if grafana := connections.grafana():
+        found[GRAFANA] = sinks.GrafanaSink(grafana)
+    return found
+
+
+def _allow_more_files() -> None:
+    """Each plant keeps five open, and the usual limit is 1,024."""
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 2**20) if most > 0 else 65536, most))

@@ -1,0 +1,1 @@
+"""The model alone, with no readings to correct it."""

@@ -1,0 +1,75 @@
+"""An influent file as the network's inputs."""
+
+from pathlib import Path
+
+import numpy as np
+
+from adapters.tables.reader import read_tables
+from models.arrays import Floats
+from models.network import INFLOW, TEMPERATURE
+from twin.errors import InputError
+from twin.history.files import folded, table_options
+from twin.plant.plant import Plant
+from twin.plant.routing import INFLUENT
+from twin.plant.units import Conversion, conversion, kind_of_signal
+from twin.times import DAY
+
+_OTHER_NAMES = {"q": INFLOW, "flow": INFLOW, "temp": TEMPERATURE, "temperature": TEMPERATURE}
+
+
+def read_influent(plant: Plant, path: Path) -> tuple[Floats, Floats]:
+    """Days, and the inputs at each. Days count from the first row, unless the file has a column `time_d`.
+
+    A column may be a component, a measure such as `cod`, the flow `Q`, `temperature`, or a tag of the plant's influent.
+    """
+    columns: dict[str, tuple[np.ndarray, Floats]] = {}
+    tables = read_tables(path, table_options(plant), lambda names: any(_meaning(plant, name, "") for name in names))
+    for column in (column for table in tables for column in table.columns):
+        meaning = next(filter(None, (_meaning(plant, name, column.unit) for name in column.names)), None)
+        if meaning and column.series and column.series.good.any():
+            times, values = (
+                column.series.times[column.series.good],
+                meaning[1].inward(column.series.values[column.series.good]),
+            )
+            if values.min() < -0.02 * values.max() and meaning[0] != TEMPERATURE:
+                raise InputError(
+                    f"{path}: {column.names[0]} is negative in places ({values.min():g}); correct or empty those cells"
+                )
+            columns[meaning[0]] = times, values if meaning[0] == TEMPERATURE else np.maximum(values, 0.0)
+    if not columns:
+        known = ", ".join(["Q", *plant.influent.known, *plant.kinetics.components])
+        raise InputError(f"{path}: no column is a part of the influent. Head them with some of: {known}.")
+    times = np.unique(np.concatenate([times for times, _ in columns.values()]))
+    series = {name: np.interp(times, *column) for name, column in columns.items()}
+    inputs, network = plant.inputs(len(times)), plant.network
+    feed = inputs[:, network.feed_rows(INFLUENT), 0]
+    feed[:] = plant.influent.components({name: series[name] for name in series.keys() & plant.influent.usual.keys()}).T
+    for name in series.keys() & set(plant.kinetics.components):
+        feed[:, plant.kinetics.components.index(name)] = series[name]
+    for name in series.keys() & {INFLOW, TEMPERATURE}:
+        inputs[:, network.input_row[name], 0] = plant.admitted(series[name]) if name == INFLOW else series[name]
+    return (times - (times[0] if times[0] > 10_000 * DAY else 0)) / DAY, inputs
+
+
+def _meaning(plant: Plant, heading: str, unit: str) -> tuple[str, Conversion] | None:
+    name, factor = folded(heading).removeprefix("influent.").removeprefix("influent_"), 1.0
+    probe = next((p for tag, p in plant.probes.items() if heading in (tag, p.table.column)), None)
+    if heading in plant.kinetics.components:
+        return heading, Conversion()
+    if probe and (probe.role == "influent" or probe.drives in (INFLOW, TEMPERATURE)):
+        if not unit:
+            return probe.drives, probe.scale
+        name = probe.signal
+    elif probe:
+        return None
+    if name in _OTHER_NAMES:
+        meant, kind = _OTHER_NAMES[name], "flow" if _OTHER_NAMES[name] == INFLOW else "temperature"
+    elif name in plant.influent.known:
+        (meant, factor), kind = plant.influent.measure_for(name), kind_of_signal(name)
+    else:
+        return None
+    try:
+        scale = conversion(unit, kind, name) if unit else Conversion()
+    except ValueError as error:
+        raise InputError(f"the column {heading}: {error}") from None
+    return meant, Conversion(scale.scale * factor, scale.offset)

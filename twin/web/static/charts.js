@@ -1,0 +1,110 @@
+// Past and forecast on one time axis, with the band, the limit, storms and alerts.
+import { byId, clock, el, number, unit } from "./common.js";
+
+const charts = [];
+let shown = null;
+
+function columns(tag, { history, forecast, whatIf }) {
+  const now = history.at(-1)[0], band = forecast.tags[tag], rows = new Map();
+  const put = (time, column, value) => {
+    if (!rows.has(time)) rows.set(time, Array(6).fill(undefined));
+    rows.get(time)[column] = value;
+  };
+  for (const [time, measured, estimates] of history) {
+    put(time, 0, measured[tag]);
+    put(time, 1, estimates[tag]);
+  }
+  for (const column of [2, 3, 4]) put(now, column, history.at(-1)[2][tag]);
+  forecast.times.map(Date.parse).forEach((time, at) => time > now && ["p95", "p05", "p50"].forEach((key, n) => put(time, 2 + n, band[key][at])));
+  // A what-if is a difference between two runs of the process model, laid on the forecast.
+  const [before, after] = [whatIf?.unchanged.tags[tag], whatIf?.changed.tags[tag]];
+  whatIf?.times.map(Date.parse).forEach((time, at) => {
+    const base = rows.get(time)?.[4];
+    if (after && base != null) put(time, 5, Math.max(base + after.p50[at] - before.p50[at], 0));
+  });
+  const times = [...rows.keys()].sort((a, b) => a - b);
+  return [times, ...[0, 1, 2, 3, 4, 5].map((column) => times.map((time) => rows.get(time)[column]))];
+}
+
+function limitOf(tag) {
+  const { layout } = shown, sensor = layout.sensors[tag];
+  return layout.limits.find((limit) => limit.tag === tag || (sensor?.place === "effluent" && limit.tag === `effluent.${sensor.signal}`));
+}
+
+function drawMarks(plot, chart) {
+  const { ctx, bbox } = plot, scale = devicePixelRatio, now = shown.history.at(-1)[0];
+  const x = (time) => Math.max(plot.valToPos(time, "x", true), bbox.left);
+  const label = (text, left, top, colour) => { ctx.fillStyle = colour; ctx.fillText(text, left + 4 * scale, top); };
+  ctx.save();
+  ctx.font = `${11 * scale}px system-ui, sans-serif`;
+  ctx.textAlign = "left";
+  ctx.textBaseline = "top";
+  shown.alerts.filter((alert) => alert.kind !== "limit_forecast" && Date.parse(alert.cleared ?? "9999") > plot.scales.x.min).forEach((alert, at) => {
+    const left = x(Date.parse(alert.raised)), right = x(alert.cleared ? Date.parse(alert.cleared) : now);
+    ctx.fillStyle = alert.kind === "hydraulic_shock" ? "#2f5d8c20" : "#d9962b26";
+    ctx.fillRect(left, bbox.top, Math.max(right - left, scale), bbox.height);
+    const text = `▲ ${alert.kind === "hydraulic_shock" ? "Storm" : alert.title}`;
+    const fitted = Math.min(left, x(now) - ctx.measureText(text).width - 8 * scale);
+    if (chart === charts[0]) label(text, fitted, bbox.top + (2 + 13 * (at % 3)) * scale, "#8f5200");
+  });
+  ctx.fillStyle = "#56616c";
+  ctx.fillRect(x(now), bbox.top, scale, bbox.height);
+  label("now", x(now), bbox.top + 2 * scale, "#56616c");
+  const limit = limitOf(chart.tag);
+  if (limit) {
+    const y = plot.valToPos(limit.limit, "y", true);
+    ctx.fillStyle = "#b3261e";
+    ctx.fillRect(bbox.left, y, bbox.width, scale);
+    label(limit.over === "day" ? "daily limit" : "limit", bbox.left, y + 3 * scale, "#b3261e");
+  }
+  ctx.restore();
+}
+
+function tell(plot, chart) {
+  const at = plot.cursor.idx, value = (column) => plot.data[column][at];
+  if (at == null) return void (chart.told.textContent = "");
+  const text = value(2) != null ? `estimated ${number(value(2))}${value(1) != null ? `, measured ${number(value(1))}` : ""}`
+    : `forecast ${number(value(5))} (${number(value(4))} to ${number(value(3))})${value(6) != null ? `, what if ${number(value(6))}` : ""}`;
+  chart.told.textContent = `${clock(plot.data[0][at], shown.layout.zone)}: ${text}`;
+}
+
+function addChart(tag, height) {
+  const { layout } = shown, chart = { tag, told: el("span", { class: "quiet" }) };
+  const options = Object.entries(layout.names).map(([name, each]) => el("option", { value: name }, `${each.label} (${unit(each.unit)})`));
+  chart.choice = el("select", { "aria-label": "Signal shown", onchange: () => pickChart(chart.choice.value, chart) }, options);
+  chart.choice.value = tag;
+  const box = el("div", { class: "chart" }, el("div", { class: "bar" }, chart.choice, chart.told));
+  byId("charts").append(box);
+  const line = (style) => ({ points: { show: false }, ...style }), axis = { stroke: "#56616c", grid: { stroke: "#e6e8eb", width: 1 }, ticks: { show: false } };
+  chart.plot = new uPlot({
+    width: box.clientWidth, height, ms: 1, legend: { show: false }, padding: [6, 26, 0, 0],
+    tzDate: (time) => uPlot.tzDate(new Date(time), layout.zone),
+    cursor: { sync: { key: "time" }, y: false, drag: { x: false }, points: { show: false } },
+    scales: { y: { range: (_, low, high) => [Math.min(low ?? 0, 0), 1.15 * Math.max(high ?? 1, limitOf(chart.tag)?.limit ?? 0, 1e-3)] } },
+    axes: [{ ...axis, size: 24, space: 78, values: (_, times) => times.map((time) => clock(time, layout.zone)) }, { ...axis, size: 54, space: 26 }],
+    series: [
+      {}, { paths: () => null, points: { show: true, size: 3, width: 0, fill: "#7d8791" } },
+      line({ stroke: "#1e242a", width: 1.6 }), line({ width: 0 }), line({ width: 0 }),
+      line({ stroke: "#2f5d8c", width: 2, dash: [7, 4] }), line({ stroke: "#6b3fa0", width: 3 }),
+    ],
+    bands: [{ series: [3, 4], fill: "#2f5d8c28" }],
+    hooks: { draw: [(plot) => drawMarks(plot, chart)], setCursor: [(plot) => tell(plot, chart)] },
+  }, columns(tag, shown), box);
+  new ResizeObserver(() => chart.plot.setSize({ width: box.clientWidth, height })).observe(box);
+  charts.push(chart);
+}
+
+export function pickChart(tag, chart = charts[0]) {
+  chart.tag = chart.choice.value = tag;
+  chart.plot.setData(columns(tag, shown));
+}
+
+export function showCharts(data) {
+  shown = data;
+  if (charts.length) return charts.forEach((chart) => chart.plot.setData(columns(chart.tag, data)));
+  const { limits, charted, sensors } = data.layout;
+  const inflow = Object.keys(sensors).find((tag) => sensors[tag].place === "influent" && sensors[tag].signal === "flow");
+  const oxygen = charted.find((tag) => sensors[tag]?.signal === "do");
+  const tags = new Set([...limits.slice(0, 2).map((limit) => limit.tag), ...(limits.length ? [] : charted.slice(0, 2)), oxygen, inflow]);
+  [...tags].filter(Boolean).forEach((tag, at) => addChart(tag, at ? 104 : 170));
+}

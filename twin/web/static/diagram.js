@@ -1,0 +1,66 @@
+// The plant, drawn from its file: units from left to right as the water meets them, pumped flows below.
+import { byId, number, svg, unit } from "./common.js";
+
+const WIDTH = 140, HEIGHT = 96, GAP = 26, LANE = 20;
+const SHORT = { do: "O₂", nh4: "NH₄", no3: "NO₃", no2: "NO₂", po4: "PO₄", tss: "TSS", bod5: "BOD₅", cod: "COD", tn: "TN" };
+
+function places({ units, streams }) {
+  const column = new Map([["influent", 0]]), onward = streams.filter((stream) => !stream.pumped);
+  const visit = (name, path) => onward.filter((stream) => stream.from === name && !path.includes(stream.to)).forEach(({ to }) => {
+    if ((column.get(to) ?? 0) < path.length) {
+      column.set(to, path.length);
+      visit(to, [...path, to]);
+    }
+  });
+  visit("influent", ["influent"]);
+  const rows = new Map(), at = new Map();
+  for (const { name } of [{ name: "influent" }, ...units, { name: "effluent" }]) {
+    const x = column.get(name) ?? column.get(streams.find((stream) => stream.to === name)?.from) ?? 1;
+    at.set(name, { x: 2 + x * (WIDTH + GAP), y: 2 + (rows.get(x) ?? 0) * (HEIGHT + GAP) });
+    rows.set(x, (rows.get(x) ?? 0) + 1);
+  }
+  return at;
+}
+
+function lines(name, kind, { layout, state }) {
+  const of = (place) => Object.entries(layout.sensors).filter(([tag, sensor]) => sensor.place === place && state.estimates[tag]);
+  const suspect = (tag) => !["ok", "saturated", undefined].includes(state.sensors[tag]?.status);
+  const read = ([tag, sensor]) => [SHORT[sensor.signal] ?? sensor.signal, state.estimates[tag].p50, sensor.unit, suspect(tag)];
+  if (name === "influent") return of(name).map(read);
+  if (name === "effluent") return layout.figures.map((tag) => [SHORT[tag.slice(9)], state.estimates[tag].p50, layout.names[tag].unit]).filter(([label]) => label);
+  const measured = of(name).map(read), taken = measured.map(([label]) => label), blanket = state.soft[`${name}.blanket`];
+  const signals = kind.kind === "clarifier" ? ["tss"] : ["do", "nh4", "no3", ...(layout.signals.nh4 ? [] : ["bod5", "tss"])];
+  const modelled = signals.filter((signal) => layout.signals[signal] && !taken.includes(SHORT[signal])).map((signal) => [SHORT[signal], state.units[name][signal], "g/m3"]);
+  const order = ([label]) => Object.values(SHORT).indexOf(label);
+  return [...[...measured, ...modelled].sort((a, b) => order(a) - order(b)), ...(kind.blower ? of(kind.blower).map(read) : []), ...(blanket ? [["blanket", blanket.p50, "m"]] : [])];
+}
+
+function box(name, { x, y }, data) {
+  const kind = data.layout.units.find((each) => each.name === name) ?? {}, style = { fill: kind.aerated ? "#f3f5f7" : "#e2e5e9", stroke: "#7d8791" };
+  const shape = kind.kind === "clarifier" ? svg("path", { d: `M0 0H${WIDTH}V${HEIGHT - 24}L${WIDTH / 2} ${HEIGHT}L0 ${HEIGHT - 24}Z`, ...style })
+    : svg("rect", { width: WIDTH, height: HEIGHT, rx: kind.kind ? 2 : 12, ...style, ...(kind.kind ? {} : { fill: "#fff", "stroke-dasharray": "3 3" }) });
+  const rows = lines(name, kind, data).slice(0, 4).flatMap(([label, value, size, suspect], at) => [
+    svg("text", { x: 7, y: 36 + 17 * at, class: suspect ? "warning" : "quiet" }, suspect ? `▲${label}` : label),
+    svg("text", { x: WIDTH - 6, y: 36 + 17 * at, "text-anchor": "end" }, `${number(value)} ${unit(size)}`),
+  ]);
+  const bubbles = kind.aerated ? [[14, 9, 3], [22, 13, 2], [13, 17, 1.5]].map(([dx, cy, r]) => svg("circle", { cx: WIDTH - dx, cy, r, fill: "none", stroke: "#56616c" })) : [];
+  return svg("g", { transform: `translate(${x} ${y})` }, svg("title", {}, name), shape, bubbles,
+    svg("text", { x: 7, y: 17, "font-weight": 700 }, name.length > 13 ? `${name.slice(0, 12)}…` : name), rows);
+}
+
+export function showDiagram(data) {
+  const at = places(data.layout), spots = [...at.values()], floor = Math.max(...spots.map(({ y }) => y)) + HEIGHT;
+  const pipe = (d) => svg("path", { d, fill: "none", stroke: "#56616c", "stroke-width": 1.5, "marker-end": "url(#arrow)" });
+  let lanes = 0;
+  const pipes = data.layout.streams.filter((stream) => at.has(stream.from)).flatMap((stream) => {
+    const from = at.get(stream.from), to = at.get(stream.to);
+    if (!stream.pumped && to && to.x - from.x === WIDTH + GAP) return [pipe(`M${from.x + WIDTH} ${from.y + HEIGHT / 2}h${GAP / 3}V${to.y + HEIGHT / 2}H${to.x}`)];
+    const y = floor + LANE * ++lanes, start = from.x + WIDTH / 2 + 8 * (lanes - 2), end = to ? to.x + WIDTH / 2 - 12 * lanes : start + 70;
+    return [pipe(`M${start} ${from.y + HEIGHT - 4}V${y}H${end}${to ? `V${to.y + HEIGHT}` : ""}`),
+      svg("text", { x: to ? (start + end) / 2 : end + 6, y: to ? y - 4 : y + 4, class: "quiet" }, stream.name)];
+  });
+  const width = Math.max(...spots.map(({ x }) => x)) + WIDTH + 2, height = floor + LANE * lanes + 10;
+  const arrow = svg("marker", { id: "arrow", viewBox: "0 0 8 8", refX: 8, refY: 4, markerWidth: 5, markerHeight: 5, orient: "auto" }, svg("path", { d: "M0 0L8 4L0 8Z", fill: "#56616c" }));
+  byId("diagram").replaceChildren(svg("svg", { width, height, role: "img", "aria-label": "Diagram of the plant" },
+    arrow, pipes, [...at].map(([name, spot]) => box(name, spot, data))));
+}

@@ -1,0 +1,29 @@
+// Sensor health, soft sensors, and the twin's own score.
+import { byId, clock, el, number, table, unit } from "./common.js";
+
+const STATUS = {
+  ok: "ok", waiting: "▲ never heard", saturated: "at its top", silent: "▲ silent", bad_quality: "▲ bad quality",
+  range: "▲ out of range", spike: "being checked", stuck: "▲ stuck", shifted: "▲ shifted",
+};
+
+export function showTables({ layout, state, history, score, forecast }) {
+  const lastRead = (tag) => history.findLast(([, measured]) => measured[tag] != null)?.[1][tag];
+  const sensors = Object.entries(state.sensors).filter(([tag]) => layout.sensors[tag]).map(([tag, { status, since }]) => [
+    el("span", { title: layout.sensors[tag].label }, tag), `${number(lastRead(tag))} ${unit(layout.sensors[tag].unit)}`, number(state.estimates[tag]?.p50),
+    el("span", { class: STATUS[status].startsWith("▲") ? "warning" : "quiet", title: `since ${clock(since, layout.zone)}` }, STATUS[status]),
+  ]);
+  const without = forecast.missing.length ? `The forecast does without: ${forecast.missing.join(", ")}.` : "";
+  byId("sensors").replaceChildren(table(["Tag", "Reads", "Twin", "Status"], sensors), el("p", { class: "warning" }, without));
+  byId("soft").replaceChildren(table(["", "", "5–95 %"], Object.entries(layout.soft).filter(([name]) => state.soft[name]).map(([name, each]) => {
+    const { p05, p50, p95 } = state.soft[name];
+    return [each.label, `${number(p50)} ${unit(each.unit)}`, el("span", { class: "quiet" }, `${number(p05)}–${number(p95)}`)];
+  })));
+  const scores = score.scores.filter((each) => layout.charted.includes(each.tag) && [1, 4, 24].includes(each.lead_h));
+  byId("skill").replaceChildren(...(scores.length ? [
+    table(["Tag", "Ahead", "Twin", "No change", "As yesterday", "In the band"], scores.map((each) => [
+      `${each.tag}, ${unit(layout.names[each.tag].unit)}`, `${each.lead_h} h`, el("b", {}, number(each.error)), number(each.persistence),
+      number(each.yesterday), `${Math.round(100 * each.cover)} %`,
+    ])),
+    el("p", { class: "quiet" }, "Mean error over about two weeks, beside two guesses that need no model. The band should hold about 90 %."),
+  ] : [el("p", { class: "quiet" }, "The first scores come an hour after the first forecast.")]));
+}

@@ -1,0 +1,34 @@
+// At a glance: is the effluent within its permit, now and for 24 hours?
+import { byId, clock, el, number, unit } from "./common.js";
+
+const SIGNS = { critical: "■ ", warning: "▲ ", "": "" };
+
+function judge(risk, { layout, state }) {
+  const now = state.estimates[risk.tag].p50, when = (time) => clock(time, layout.zone);
+  const until = risk.end ? `until ${when(risk.end)}` : "for 24 h or more", chance = `${Math.round(100 * risk.chance)} %`;
+  if (risk.over === "instant" && now > risk.limit) return ["critical", `over the limit now${risk.start ? `, ${until}` : ""}`];
+  if (risk.start) return ["warning", `${chance} chance of passing the limit, from ${when(risk.start)} ${until}`];
+  if (risk.chance >= 0.3) return ["warning", `${chance} chance of passing the limit within 24 h`];
+  return ["", risk.chance < 0.05 ? "under 5 % risk in 24 h" : `${chance} risk in 24 h`];
+}
+
+export function showVerdict(data, onPick) {
+  const { layout, state, forecast } = data;
+  const name = (tag) => layout.names[tag].label.replace(", effluent", "");
+  const judged = forecast.risks.map((risk) => [risk, ...judge(risk, data)]);
+  const tile = (tag, level, ...lines) => el("button", { class: `tile ${level}`, onclick: () => onPick(tag), title: "Show in the first chart" },
+    el("p", {}, name(tag)),
+    el("p", {}, el("b", {}, number(state.estimates[tag].p50)), ` ${unit(layout.names[tag].unit)}`, el("span", { class: "quiet" }, lines[0])),
+    el("p", { class: "quiet" }, lines[1]));
+  const limitText = (risk) => ` of ${risk.limit.toLocaleString("en-GB", { maximumSignificantDigits: 4 })}${risk.over === "day" ? " daily" : ""}`;
+  byId("permit").replaceChildren(...(judged.length
+    ? judged.map(([risk, level, text]) => tile(risk.tag, level, limitText(risk), SIGNS[level] + text))
+    : layout.figures.map((tag) => tile(tag, ""))));
+  const rank = ([risk, level]) => (level === "critical" ? 2 : 0) + risk.chance;
+  const worst = judged.filter(([, level]) => level).sort((a, b) => rank(b) - rank(a))[0];
+  const upsets = data.alerts.filter((alert) => !alert.cleared && !["sensor_fault", "limit_forecast"].includes(alert.kind));
+  const upset = upsets.length ? `${upsets[0].title}. ` : "", level = worst?.[1] ?? (upset ? "warning" : "");
+  const calm = judged.length ? "Effluent within its permit now and for the next 24 hours" : "No permit limits are set";
+  byId("verdict").className = level;
+  byId("headline").textContent = (SIGNS[level] || "✓ ") + upset + (worst ? `${name(worst[0].tag)}: ${worst[2]}` : calm);
+}
