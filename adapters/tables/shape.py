@@ -79,6 +79,7 @@ def find_shape(source: str, rows: list[Row], options: TableOptions) -> Shape:
     rows = [list(row) for row in zip(*columns, strict=True)]
     times = _time_columns(source, columns, options)
     first = _first_row(rows, times)
+    times = [time for time in times if time.kind != "text" or any(map(is_date, columns[time.at][first:]))] or times
     header, units, aliases = _headings(rows[:first], len(columns), times, options)
     body = [[cell for cell in column[first:] if cell] for column in columns]
     if options.time_column:
@@ -159,7 +160,7 @@ def _first_row(rows: list[Row], times: list[TimeColumn]) -> int:
             row for row, has_time in zip(rows[at + 1 : at + 12], timed[at + 1 : at + 12], strict=True)
             if not has_time and sum(map(bool, row)) >= 2 and not any(map(is_number, row)) and row not in rows[:at]
         ]  # fmt: skip
-        if not any(_TIME.search(row[times[0].at]) for row in later):
+        if not any(_TIME.search(row[time.at]) for row in later for time in times):
             return at
     return 0
 

@@ -31,7 +31,7 @@ def merged(base: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str, Any]:
 def _require(place: str, names: Collection[str], known: Collection[str], what: str) -> None:
     for name in sorted(names):
         if name not in known:
-            near = difflib.get_close_matches(name, known, 1)
+            near = [each for each in known if each.lower() == name.lower()] or difflib.get_close_matches(name, known, 1)
             cure = f"did you mean {near[0]}?" if near else f"choose from {', '.join(known)}"
             raise ModelError(f"{place}: {name} is not {what}; {cure}")
 

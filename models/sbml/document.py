@@ -8,7 +8,17 @@ from models.kinetics.expressions import Expression, names_in
 from models.network import Network
 from models.sbml.equations import Equations
 
-_OPERATORS = {"+": "plus", "-": "minus", "*": "times", "/": "divide", "**": "power", "exp": "exp", "log": "ln", "sqrt": "root", ">": "gt"}
+_OPERATORS = {
+    "+": "plus",
+    "-": "minus",
+    "*": "times",
+    "/": "divide",
+    "**": "power",
+    "exp": "exp",
+    "log": "ln",
+    "sqrt": "root",
+    ">": "gt",
+}
 # One engine unit of substance is a gram, of volume a cubic metre, and of time a day.
 _UNITS = (("substance", "gram", 1), ("volume", "litre", 1000), ("time", "second", 86400))
 
@@ -38,7 +48,10 @@ def sbml_document(network: Network, state: Floats, inputs: Floats, title: str) -
     identifier, start = equations.identifier, dict(zip(network.states, state.tolist(), strict=True))
     root = Element("sbml", xmlns="http://www.sbml.org/sbml/level2/version4", level="2", version="4")
     model = SubElement(root, "model", id="plant", name="".join(filter(str.isprintable, title)))
-    lists = {kind: SubElement(model, f"listOf{kind}") for kind in ("UnitDefinitions", "Compartments", "Species", "Parameters", "Rules", "Reactions")}
+    lists = {
+        kind: SubElement(model, f"listOf{kind}")
+        for kind in ("UnitDefinitions", "Compartments", "Species", "Parameters", "Rules", "Reactions")
+    }
 
     def add(kind: str, tag: str, name: str, **attributes: str) -> Element:
         return SubElement(lists[kind], tag, {"id": identifier(name), "name": name} | attributes)
@@ -47,7 +60,12 @@ def sbml_document(network: Network, state: Floats, inputs: Floats, title: str) -
         _mathml(SubElement(parent, "math", xmlns="http://www.w3.org/1998/Math/MathML"), expression, identifier)
 
     for name, kind, size in _UNITS:
-        SubElement(SubElement(SubElement(lists["UnitDefinitions"], "unitDefinition", id=name), "listOfUnits"), "unit", kind=kind, multiplier=str(size))
+        SubElement(
+            SubElement(SubElement(lists["UnitDefinitions"], "unitDefinition", id=name), "listOfUnits"),
+            "unit",
+            kind=kind,
+            multiplier=str(size),
+        )
     species = {f"{tank.name}.{component}": tank.name for tank in network.layout.tanks for component in components}
     for tank in network.layout.tanks:
         add("Compartments", "compartment", tank.name, size=repr(float(tank.volume)))
@@ -58,7 +76,13 @@ def sbml_document(network: Network, state: Floats, inputs: Floats, title: str) -
         add("Parameters", "parameter", name, value=repr(float(constants[name])))
     for tag, rules in (("assignmentRule", equations.rules), ("rateRule", equations.slopes)):
         for name, expression in rules.items():
-            add("Parameters", "parameter", name, constant="false", **({"value": repr(start[name])} if name in start else {}))
+            add(
+                "Parameters",
+                "parameter",
+                name,
+                constant="false",
+                **({"value": repr(start[name])} if name in start else {}),
+            )
             add_math(SubElement(lists["Rules"], tag, variable=identifier(name)), expression)
     for name, makes, rate in equations.reactions:
         reaction = add("Reactions", "reaction", name)

@@ -31,7 +31,9 @@ class Equations:
         self.rules: dict[str, Expression] = {}
         self.slopes: dict[str, Expression] = {}
         self.reactions: list[tuple[str, dict[str, float], Expression]] = []
-        self._links = {f"flow {at + 1} from {link.source} to {link.target}": link for at, link in enumerate(layout.links)}
+        self._links = {
+            f"flow {at + 1} from {link.source} to {link.target}": link for at, link in enumerate(layout.links)
+        }
         for each in layout.controllers:
             self._control(each)
         for name, link in self._links.items():
@@ -49,7 +51,9 @@ class Equations:
         if name not in self._identifiers:
             plain = re.sub(r"\W", "_", name, flags=re.ASCII)
             plain = plain if plain[0].isalpha() else f"n{plain}"
-            self._identifiers[name] = f"{plain}_{len(self._identifiers)}" if plain in self._identifiers.values() else plain
+            self._identifiers[name] = (
+                f"{plain}_{len(self._identifiers)}" if plain in self._identifiers.values() else plain
+            )
         return self._identifiers[name]
 
     def _signal(self, port: str, signal: str) -> Expression:
@@ -75,7 +79,11 @@ class Equations:
     def _clarify(self, unit: Clarifier) -> None:
         name, kinetics = unit.name, self._kinetics
         flow, drawn, solids = self._mix(name, f"{name}.feed"), f"{name}.drawn", f"{name}.feed.solids"
-        self.rules[drawn] = ("min", total([key for key, link in self._links.items() if link.source == f"{name}.under"]), flow)
+        self.rules[drawn] = (
+            "min",
+            total([key for key, link in self._links.items() if link.source == f"{name}.under"]),
+            flow,
+        )
         self.rules[solids] = plus(self._signal(f"{name}.feed", "tss") if "tss" in kinetics.signals else 0.0, _TINY)
         over: Expression = ("above", drawn, _TINY, ("min", ("/", unit.fines, solids), 1.0), 1.0)
         under = plus(over, ("/", times(_minus(1.0, over), flow), ("max", drawn, _TINY)))
@@ -97,7 +105,9 @@ class Equations:
             if at == unit.feed_layer:
                 water, source = flow, f"{unit.name}.feed.{held}"
             else:
-                water, source = (_minus(flow, drawn), layers[at + 1]) if at < unit.feed_layer else (drawn, layers[at - 1])
+                water, source = (
+                    (_minus(flow, drawn), layers[at + 1]) if at < unit.feed_layer else (drawn, layers[at - 1])
+                )
             self.slopes[layer] = times(times(unit.layers / (unit.area * unit.depth), water), _minus(source, layer))
 
     def _settle(self, unit: Clarifier, fed: str) -> None:
@@ -105,9 +115,14 @@ class Equations:
         layers = [f"{unit.name}.solids.{at + 1}" for at in range(unit.layers)]
         for at, layer in enumerate(layers):
             below_floor = _minus(times(times(law.unsettleable, unit.fines), fed), layer)
-            velocity = times(law.velocity, _minus(("exp", times(law.hindered, below_floor)), ("exp", times(law.flocculant, below_floor))))
+            velocity = times(
+                law.velocity,
+                _minus(("exp", times(law.hindered, below_floor)), ("exp", times(law.flocculant, below_floor))),
+            )
             speed = times(unit.layers / unit.depth, unit.speed)
-            self.rules[own := f"{layer}.flux"] = times(times(speed, layer), ("min", ("max", velocity, 0.0), law.max_velocity))
+            self.rules[own := f"{layer}.flux"] = times(
+                times(speed, layer), ("min", ("max", velocity, 0.0), law.max_velocity)
+            )
             if at:
                 upper = f"{layers[at - 1]}.flux"
                 flux: Expression = ("min", upper, own)
@@ -120,19 +135,37 @@ class Equations:
         local: dict[str, Expression] = {each: ("max", f"{name}.{each}", 0.0) for each in kinetics.components}
         activity = {each: group for group, members in kinetics.declared.activities.items() for each in members}
         for parameter in kinetics.rate_parameters:
-            warmed: Expression = ("exp", times(kinetics.declared.parameters[parameter].theta, _minus(TEMPERATURE, kinetics.declared.temperature)))
+            warmed: Expression = (
+                "exp",
+                times(
+                    kinetics.declared.parameters[parameter].theta, _minus(TEMPERATURE, kinetics.declared.temperature)
+                ),
+            )
             factor = times(activity.get(parameter, 1.0), warmed if warmed[1] != 0.0 else 1.0)  # type: ignore[index]
             local[parameter] = times(tank.parameters.get(parameter, parameter), factor)
         for (process, rate), row in zip(kinetics.rates.items(), kinetics.matrix.tolist(), strict=True):
-            makes = {f"{name}.{each}": amount for each, amount in zip(kinetics.components, row, strict=True) if abs(amount) > 1e-14}
+            makes = {
+                f"{name}.{each}": amount
+                for each, amount in zip(kinetics.components, row, strict=True)
+                if abs(amount) > 1e-14
+            }
             self.reactions.append((f"{process} in {name}", makes, times(name, substitute(guarded(rate), local))))
         for component in kinetics.components:
             here = f"{name}.{component}"
-            entering = [times(key, _minus(f"{link.source}.{component}", here)) for key, link in self._links.items() if link.target == name]
+            entering = [
+                times(key, _minus(f"{link.source}.{component}", here))
+                for key, link in self._links.items()
+                if link.target == name
+            ]
             self.reactions.append((f"flow of {component} through {name}", {here: 1.0}, total(entering)))
         if tank.air and kinetics.oxygen is not None:
             oxygen, stated = f"{name}.{kinetics.components[kinetics.oxygen]}", settings[TEMPERATURE]
             crowding = plus(tank.elasticity, times((1 - tank.elasticity) / (settings[tank.air] or 1.0), tank.air))
-            kla = times(times(tank.kla_per_air, ("/", tank.air, crowding)), times(tank.transfer or 1.0, ("**", 1.024, _minus(TEMPERATURE, stated))))
+            kla = times(
+                times(tank.kla_per_air, ("/", tank.air, crowding)),
+                times(tank.transfer or 1.0, ("**", 1.024, _minus(TEMPERATURE, stated))),
+            )
             saturation = ("/", tank.saturation * (31.6 + stated), plus(31.6, TEMPERATURE))
-            self.reactions.append((f"aeration of {name}", {oxygen: 1.0}, times(times(name, kla), _minus(saturation, oxygen))))
+            self.reactions.append(
+                (f"aeration of {name}", {oxygen: 1.0}, times(times(name, kla), _minus(saturation, oxygen)))
+            )

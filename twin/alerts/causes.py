@@ -1,5 +1,6 @@
 """Finding the causes of upsets, and following each until it ends."""
 
+import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -20,8 +21,9 @@ _SHOCK, _STORM = 0.5, 0.35  # above what is usual at this hour, at the least
 _SHOCK_SCATTERS = 4.2
 _CONFIRMED = 10 * MINUTE
 _CONFIRMED_IF_SUDDEN = 25 * MINUTE  # A probe that jumps in one step gets longer to show itself false.
+_DOUBTED, _DISPROVED = 2.0, 60.0  # of evidence from the process that such a jump is not real
 _LOOSE = 0.7  # the spread of a factor that an upset is moving
-_OVER = np.log(1.35)
+_OVER = math.log(1.35)
 
 
 @dataclass
@@ -106,8 +108,8 @@ class Causes:
             tag = forcing.tags[name][0]
             check = self._estimator.checks[tag]
             # Against the plain pattern, so that a storm which dilutes less than was thought is no shock load.
-            above = min(influent.values[at] / influent.usual[at] - 1, influent.departure[at])
-            bar = min(max(_STORM if name == INFLOW else _SHOCK, _SHOCK_SCATTERS * influent.scatter[at]), 1.2)
+            above = float(min(influent.values[at] / influent.usual[at] - 1, influent.departure[at]))
+            bar = min(max(_STORM if name == INFLOW else _SHOCK, _SHOCK_SCATTERS * float(influent.scatter[at])), 1.2)
             if check.history.status == "shifted" and tag in cycle.plausible:
                 if cycle.plausible[tag] < (1 + bar / 2) * influent.usual[at] or cycle.time - check.history.since > DAY:
                     check.mark("ok", cycle.time)
@@ -116,12 +118,10 @@ class Causes:
             sudden = np.diff(self._trail.departures[:, at]).max() > 0.85 * above
             high = above > bar and check.history.status in USABLE
             confirmed = self._board.held(f"high/{name}", high, _CONFIRMED_IF_SUDDEN if sudden else _CONFIRMED)
-            if (
-                high
-                and sudden
-                and not (ours and ours.lasts and cycle.time - self._board.open[kind].raised > HOUR)
-                and self.diagnosis.denies(name, cycle.noise)
-            ):
+            young = not (ours and ours.lasts and cycle.time - self._board.open[kind].raised > HOUR)
+            doubt = self.diagnosis.evidence_against(name, cycle.noise) if high and sudden and young else 0.0
+            confirmed = self._board.held(f"long/{name}", high, HOUR) or (confirmed and doubt < _DOUBTED)
+            if doubt > _DISPROVED:
                 check.mark("shifted", cycle.time)
                 influent.forget_departure(at)
                 above = 0.0

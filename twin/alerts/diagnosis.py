@@ -73,17 +73,18 @@ class Diagnosis:
             return None
         return self._best(plain, misfit, scale) or self._lone_probe(misfit[-2 * recent :], scale, state[:, 0])
 
-    def denies(self, series: str, noise: Floats) -> bool:
-        """Whether the process is clearly behaving as if this series' departure were not real."""
+    def evidence_against(self, series: str, noise: Floats) -> float:
+        """How much better the probes fit if this series' departure is not real, as a sum of squared misfits."""
         if not (self._tags and self._trail.full):
-            return False
+            return 0.0
         values = np.repeat(self._trail.values[..., None], 2, axis=2)
         at = self._estimator.forcing.series.index(series)
         departure = self._trail.departures[:, at]
         values[:, at, 1] /= np.where(departure > 0.25, 1 + departure, 1.0)
         read = self._rerun([Cause("sensor_fault", {})] * 2, values)[0]
         real, false = ((self._misfit(read[..., member], noise)[1] ** 2).sum() for member in (0, 1))
-        return bool(real > 2 * false and real - false > 4 * _STRANGE)
+        # Where neither fits, something else is going on, and the comparison says little.
+        return float((real - false) / max(false / self._trail.readings.size, 1.0))
 
     def views(self) -> Views:
         return by_name("diagnosis", self._tags, self._usual)
@@ -142,7 +143,9 @@ class Diagnosis:
         far = beyond and misfit[:, at].min() > _FAR and self._estimator.compared[at].signal != "do"
         # While a probe of the same signal is in doubt, it may have led the model astray.
         signal, checks = self._estimator.compared[at].signal, self._estimator.checks
-        alike = [checks[p.tag].history for p in self._estimator.compared if p.signal == signal and p.tag != self._tags[at]]
+        alike = [
+            checks[p.tag].history for p in self._estimator.compared if p.signal == signal and p.tag != self._tags[at]
+        ]
         far &= not any(past.jump and self._estimator.time - past.since < 3 * DAY for past in alike)
         if far and np.count_nonzero(costs) > 2 and costs[at] > 0.9 * costs.sum():
             return Cause("sensor_fault", {self._tags[at]: float(misfit[-1, at] * scale[at])}, state=state)

@@ -49,13 +49,15 @@ class Watch:
         watch_sensors(self.board, self._plant, self._estimator.checks)
 
     def conclude(
-        self, cycle: Cycle, soft: dict[str, Band], forecast: Forecast | None
+        self, cycle: Cycle, estimates: dict[str, Band], soft: dict[str, Band], forecast: Forecast | None
     ) -> tuple[list[Alert], list[Recovery] | None]:
         board, upsets = self.board, self.causes.upsets
         self._watch_symptoms(cycle, soft)
         if forecast:
             self._watch_limits(forecast)
-        troubled = bool(upsets) or any(alert.kind == "low_oxygen" for alert in board.open.values())
+        normal, probes = self._plant.normal, self._plant.probes
+        outside = (not normal[tag][0] <= estimates[tag].p50 <= normal[tag][1] for tag in normal if tag in probes)
+        troubled = bool(upsets) or any(outside)
         recoveries = None
         if troubled and (self._news or cycle.time % (HOUR if upsets and self.causes.calm else QUARTER) == 0):
             recoveries = self._recoveries.work_out(self.causes.scenario(0.0), self.causes.lasting)

@@ -98,7 +98,7 @@ class Field:
         self.values += np.maximum(gap, 0)[:, zones]
 
     def correct(self, probe: Probe, reading: float | None) -> float:
-        """Moves the field near a probe halfway to its reading. Gives how far its place lay above its compartment."""
+        """Moves the field near a probe most of the way to it. Gives how far its place lay above its compartment."""
         geometry, weights = self.geometry, self._plant.kinetics.signals[probe.signal]
         assert probe.table.position is not None
         cell, signal = geometry.cell_at(probe.table.position), weights @ self.values
@@ -111,7 +111,7 @@ class Field:
             # Water behind a baffle is near in metres, but not in age.
             apart += ((geometry.residence.age - geometry.residence.age[cell]) / (2 * _PROBE_REACH)) ** 2
             held = (self.values[:, cell] + 1e-9) * (weights != 0)
-            self.values += 0.5 * (reading - signal[cell]) * np.outer(held / (weights @ held), np.exp(-apart / 2))
+            self.values += 0.8 * (reading - signal[cell]) * np.outer(held / (weights @ held), np.exp(-apart / 2))
             np.maximum(self.values, 0.0, out=self.values)
         return above
 

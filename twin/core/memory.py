@@ -37,7 +37,7 @@ def by_name(part: str, names: Iterable[str], array: np.ndarray, axis: int = 0) -
 
 def pack(views: Mapping[str, np.ndarray], notes: Mapping[str, Any]) -> bytes:
     arrays = [[name, view.dtype.str, view.shape] for name, view in views.items()]
-    index = json.dumps({"arrays": arrays, "notes": notes}).encode()
+    index = json.dumps({"arrays": arrays, "notes": notes}, default=lambda number: number.item()).encode()
     body = b"".join([index, *(view.tobytes() for view in views.values())])
     return _HEAD.pack(_MARK, VERSION, len(index)) + zlib.compress(body, 1)
 
@@ -56,6 +56,8 @@ def unpack(data: bytes) -> tuple[Views, dict[str, Any]]:
             arrays[name] = np.frombuffer(body, np.dtype(kind), int(np.prod(shape)), length).reshape(shape)
             length += arrays[name].nbytes
         return arrays, dict(index["notes"])
+    except NewerCheckpointError:
+        raise
     except (struct.error, zlib.error, ValueError, LookupError, TypeError):
         raise CheckpointError("the checkpoint is damaged") from None
 

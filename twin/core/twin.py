@@ -139,7 +139,7 @@ class Twin:
             step.fields = [field.shown() for field in self._fields]
         if self.time % self._forecast_every == 0 or watch.wants_forecast or not self._has_forecast:
             step.forecast, self._has_forecast = forecaster.issue(self.scenario), True
-        step.alerts, step.recoveries = watch.conclude(cycle, step.soft, step.forecast)
+        step.alerts, step.recoveries = watch.conclude(cycle, step.estimates, step.soft, step.forecast)
         return step
 
     def _step_fields(self, cycle: Cycle) -> None:

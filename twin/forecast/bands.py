@@ -25,7 +25,7 @@ class Bands:
         self._tags = tags
         shape = len(LEADS), len(tags)
         self._issued = np.full((24, *shape, 4), np.nan)  # the band, and the reading at the time
-        self._stretch = np.zeros((2, *shape))
+        self._stretch = np.full((2, *shape), 0.3)  # as a logarithm; wide until there are errors to go by
         self._scores = np.zeros((4, *shape))  # the error, persistence's, yesterday's, and the share inside
         self._count = np.zeros(shape)
 

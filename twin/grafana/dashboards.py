@@ -27,11 +27,20 @@ def dashboards(plant: Plant, datasource: str) -> dict[str, Json]:
 
 def _dashboard(plant: Plant, name: str, source: Source, listed: list[Json], end: str) -> Json:
     runs = f'SHOW TAG VALUES FROM "replay_twin" WITH KEY = "run" WHERE {equals("plant", plant.name)}'
-    variables = [{"type": "query", "name": "run", "label": "Replay", "datasource": source.reference, "query": runs, "refresh": 1}]
+    variables = [
+        {"type": "query", "name": "run", "label": "Replay", "datasource": source.reference, "query": runs, "refresh": 1}
+    ]
     spans = source.select('"message" AS "text", "cleared" AS "timeEnd"', "alert_span")
     raised = source.select('"message" AS "text"', "alert", event="raised")
     annotations = [
-        {"name": title, "datasource": source.reference, "enable": True, "iconColor": "orange", "query": query, "textColumn": "text"}
+        {
+            "name": title,
+            "datasource": source.reference,
+            "enable": True,
+            "iconColor": "orange",
+            "query": query,
+            "textColumn": "text",
+        }
         | ({"timeEndColumn": "timeEnd"} if query is spans else {})
         for title, query in (("Alerts, start to end", spans), ("Alerts raised", raised))
     ]
@@ -39,7 +48,11 @@ def _dashboard(plant: Plant, name: str, source: Source, listed: list[Json], end:
         "uid": uid(plant.name, name),
         "title": f"{plant.title}: {name}",
         "description": "Made by aerotwin from the plant file; the next push overwrites it."
-        + (" Choose a replay, and set the time range to its dates." if source.replay else " A range that ends now hides the forecast."),
+        + (
+            " Choose a replay, and set the time range to its dates."
+            if source.replay
+            else " A range that ends now hides the forecast."
+        ),
         "tags": ["aerotwin", uid(plant.name, "all")],
         "links": [_links(uid(plant.name, "all"))],
         "schemaVersion": 39,
@@ -65,7 +78,9 @@ def _signal(plant: Plant, source: Source, name: str, forecast: str | None = None
     if forecast:
         queries.append(source.select(picked("first", *_BAND), "forecast", forecast, tag=name))
     limit = next((each.limit for each in plant.limits if each.tag == name), None)
-    return panels.lines(plant.label_of(name), plant.unit_of(name), source, list(map(source.target, queries)), width, limit)
+    return panels.lines(
+        plant.label_of(name), plant.unit_of(name), source, list(map(source.target, queries)), width, limit
+    )
 
 
 def _recent(plant: Plant, steps: int) -> str:
@@ -78,20 +93,45 @@ def _overview(plant: Plant, source: Source) -> list[Json]:
     listed = [panels.figure("Age of the data", "dateTimeFromNow", source, newest, 6)]
     if plant.limits:
         target = source.target(chances, "$tag_tag, $tag_over")
-        listed.append(panels.figure("Chance of passing a limit in 24 h", "percentunit", source, target, 18, (0.3, "orange"), (0.7, "red")))
-    alerts = source.select(picked("last", "severity", "message", "advice"), "active_alert", f'{_recent(plant, 2)} GROUP BY "kind", "tag"')
-    recovery = source.select('last("p50") AS "hours", last("text") AS "answer"', "recovery", 'AND "shown" = 1 AND time > now() - 65m GROUP BY "tag"')
-    listed += [panels.listing("Active alerts", source, alerts, 15), panels.listing("Time to recovery", source, recovery, 9)]
+        listed.append(
+            panels.figure(
+                "Chance of passing a limit in 24 h", "percentunit", source, target, 18, (0.3, "orange"), (0.7, "red")
+            )
+        )
+    alerts = source.select(
+        picked("last", "severity", "message", "advice"), "active_alert", f'{_recent(plant, 2)} GROUP BY "kind", "tag"'
+    )
+    recovery = source.select(
+        'last("p50") AS "hours", last("text") AS "answer"',
+        "recovery",
+        'AND "shown" = 1 AND time > now() - 65m GROUP BY "tag"',
+    )
+    listed += [
+        panels.listing("Active alerts", source, alerts, 15),
+        panels.listing("Time to recovery", source, recovery, 9),
+    ]
     figures = list(dict.fromkeys(limit.tag for limit in plant.limits)) or plant.figures
-    return listed + [_signal(plant, source, name, f"AND time > now() {_GRID}", 12 if at else 24) for at, name in enumerate(figures)]
+    return listed + [
+        _signal(plant, source, name, f"AND time > now() {_GRID}", 12 if at else 24) for at, name in enumerate(figures)
+    ]
 
 
 def _process(plant: Plant, source: Source) -> list[Json]:
-    listed = [_signal(plant, source, tag, width=8) for tag, probe in plant.probes.items() if not probe.role.startswith("rain")]
+    listed = [
+        _signal(plant, source, tag, width=8) for tag, probe in plant.probes.items() if not probe.role.startswith("rain")
+    ]
     declared = plant.kinetics.declared.signals
     for name in (name for name in ("do", "nh4", "no3", "bod5", "tss") if name in declared):
         query = source.select(f'mean("{name}")', "state", 'GROUP BY time($__interval), "unit" fill(none)')
-        listed.append(panels.lines(f"{declared[name].label} in each unit", declared[name].unit, source, [source.target(query, "$tag_unit")], 8))
+        listed.append(
+            panels.lines(
+                f"{declared[name].label} in each unit",
+                declared[name].unit,
+                source,
+                [source.target(query, "$tag_unit")],
+                8,
+            )
+        )
     for name in soft_names(plant):
         target = source.target(source.select(picked("mean", *_BAND), "soft", _MEANS, tag=name))
         listed.append(panels.lines(*describe(plant, name), source, [target], 8))
@@ -113,18 +153,29 @@ def _health(plant: Plant, source: Source) -> list[Json]:
         )
         for tag in scored
     ]  # fmt: skip
-    queues = source.select(picked("max", "queued_influx", "queued_mqtt", "queued_webhook", "queued_grafana", "bad_messages"), "service", _MEANS)
+    queues = source.select(
+        picked("max", "queued_influx", "queued_mqtt", "queued_webhook", "queued_grafana", "bad_messages"),
+        "service",
+        _MEANS,
+    )
     return [
         *listed,
         panels.listing("Forecast skill", source, _skill(source)),
         panels.listing("Sensors", source, source.select(picked("last", "status"), "sensor", 'GROUP BY "tag"')),
         panels.lines("Queues and bad messages", "", source, [source.target(queues)]),
-        panels.lines("Age of the data at each step", "min", source, [source.target(source.select(picked("max", "data_age_min"), "twin", _MEANS))]),
+        panels.lines(
+            "Age of the data at each step",
+            "min",
+            source,
+            [source.target(source.select(picked("max", "data_age_min"), "twin", _MEANS))],
+        ),
     ]
 
 
 def _skill(source: Source) -> str:
-    return source.select(picked("last", "error", "persistence", "yesterday", "cover"), "score", 'GROUP BY "tag", "lead_h"')
+    return source.select(
+        picked("last", "error", "persistence", "yesterday", "cover"), "score", 'GROUP BY "tag", "lead_h"'
+    )
 
 
 def _replay(plant: Plant, source: Source) -> list[Json]:

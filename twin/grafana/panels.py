@@ -22,7 +22,9 @@ def _thresholds(*steps: tuple[float, str]) -> Json:
     return {"mode": "absolute", "steps": listed}
 
 
-def _panel(kind: str, title: str, source: Source, targets: Sequence[Json], size: tuple[int, int], defaults: Json) -> Json:
+def _panel(
+    kind: str, title: str, source: Source, targets: Sequence[Json], size: tuple[int, int], defaults: Json
+) -> Json:
     return {
         "type": kind,
         "title": title,
@@ -33,7 +35,9 @@ def _panel(kind: str, title: str, source: Source, targets: Sequence[Json], size:
     }
 
 
-def lines(title: str, unit: str, source: Source, targets: Sequence[Json], width: int = 12, limit: float | None = None) -> Json:
+def lines(
+    title: str, unit: str, source: Source, targets: Sequence[Json], width: int = 12, limit: float | None = None
+) -> Json:
     """Series named p05, p50 and p95 are drawn as a band, and `measured` as points."""
     custom: Json = {"lineWidth": 2, "showPoints": "never", "axisSoftMin": 0}
     defaults = {"unit": f"suffix: {unit}", "custom": custom}
@@ -59,13 +63,21 @@ def figure(title: str, unit: str, source: Source, target: Json, width: int, *ste
 
 
 def listing(title: str, source: Source, query: str, width: int = 12, empty: str = "None") -> Json:
-    defaults = {"noValue": empty, "custom": {"align": "auto", "cellOptions": {"type": "auto", "wrapText": True}, "inspect": True}}
+    defaults = {
+        "noValue": empty,
+        "custom": {"align": "auto", "cellOptions": {"type": "auto", "wrapText": True}, "inspect": True},
+    }
     return _panel("table", title, source, [source.target(query, form="table")], (width, 7), defaults)
 
 
 def heat_map(title: str, source: Source, query: str) -> Json:
     """A table with coloured cells, which needs no plug-in."""
-    custom = {"align": "center", "minWidth": 40, "cellOptions": {"type": "color-background", "mode": "basic"}, "inspect": False}
+    custom = {
+        "align": "center",
+        "minWidth": 40,
+        "cellOptions": {"type": "color-background", "mode": "basic"},
+        "inspect": False,
+    }
     defaults = {"decimals": 1, "color": {"mode": "continuous-blues"}, "custom": custom}
     panel = _panel("table", title, source, [source.target(query, form="table")], (_COLUMNS, 9), defaults)
     panel["fieldConfig"]["overrides"] = [_override("Time", hidden=True), _override("row", hidden=True)]

@@ -48,4 +48,11 @@ class Source:
         return f'SELECT {what} FROM "{name}" WHERE {" AND ".join(conditions)} AND $timeFilter {rest}'.strip()
 
     def target(self, query: str, alias: str = "$col", form: str = "time_series", name: str = "A") -> Json:
-        return {"refId": name, "datasource": self.reference, "rawQuery": True, "resultFormat": form, "alias": alias, "query": query}
+        return {
+            "refId": name,
+            "datasource": self.reference,
+            "rawQuery": True,
+            "resultFormat": form,
+            "alias": alias,
+            "query": query,
+        }

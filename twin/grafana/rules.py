@@ -22,11 +22,18 @@ def _literal(text: str) -> str:
 def rules(plant: Plant, datasource: str) -> list[Json]:
     source, recent = Source(plant.name, datasource), max(3 * plant.step // SECOND, 900)
 
-    def rule(part: str, title: str, query: str, seconds: int, test: tuple[str, float], severity: str, silence: str = "OK") -> Json:
+    def rule(
+        part: str, title: str, query: str, seconds: int, test: tuple[str, float], severity: str, silence: str = "OK"
+    ) -> Json:
         steps = [
             source.target(query) | {"intervalMs": 60_000, "maxDataPoints": 1000},
             {"refId": "B", "type": "reduce", "expression": "A", "reducer": "last", "settings": {"mode": "dropNN"}},
-            {"refId": "C", "type": "threshold", "expression": "B", "conditions": [{"evaluator": {"type": test[0], "params": [test[1]]}}]},
+            {
+                "refId": "C",
+                "type": "threshold",
+                "expression": "B",
+                "conditions": [{"evaluator": {"type": test[0], "params": [test[1]]}}],
+            },
         ]
         data = [
             {"refId": model["refId"], "datasourceUid": "__expr__" if at else datasource, "model": model}
@@ -46,12 +53,32 @@ def rules(plant: Plant, datasource: str) -> list[Json]:
         }
 
     made = [
-        rule("silent", "the twin is silent", source.select('"schema"', "twin"), recent, ("lt", 0.5), "critical", "Alerting"),
-        rule("stale", "no readings for an hour", source.select('"data_age_min"', "twin"), recent, ("gt", 60), "warning"),
-        rule("critical", "a critical alert is open", source.select('"critical_alerts"', "twin"), recent, ("gt", 0.5), "critical"),
+        rule(
+            "silent",
+            "the twin is silent",
+            source.select('"schema"', "twin"),
+            recent,
+            ("lt", 0.5),
+            "critical",
+            "Alerting",
+        ),
+        rule(
+            "stale", "no readings for an hour", source.select('"data_age_min"', "twin"), recent, ("gt", 60), "warning"
+        ),
+        rule(
+            "critical",
+            "a critical alert is open",
+            source.select('"critical_alerts"', "twin"),
+            recent,
+            ("gt", 0.5),
+            "critical",
+        ),
         rule("open", "an alert is open", source.select('"open_alerts"', "twin"), recent, ("gt", 0.5), "warning"),
     ]
     for tag, over in dict.fromkeys((limit.tag, limit.over) for limit in plant.limits):
-        query, part = source.select('"chance"', "risk", tag=tag, over=over), f"{zlib.crc32(f'{tag}/{over}'.encode()):08x}"
+        query, part = (
+            source.select('"chance"', "risk", tag=tag, over=over),
+            f"{zlib.crc32(f'{tag}/{over}'.encode()):08x}",
+        )
         made.append(rule(part, f"{tag} is likely to pass its {over} limit", query, 7200, ("gt", 0.7), "warning"))
     return made

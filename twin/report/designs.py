@@ -23,11 +23,17 @@ def biofilter_picture(film: Biofilm, inlet: float, rate: float, height: float) -
 
 def airlift_picture(section: Section) -> Figure:
     made, axes = figure(6, 7)
-    x, z = (np.arange(count) * width for count, width in zip(section.flow.stream.shape, section.flow.spacing, strict=True))
+    x, z = (
+        np.arange(count) * width for count, width in zip(section.flow.stream.shape, section.flow.spacing, strict=True)
+    )
     speed = np.where(section.solid, np.nan, np.hypot(*section.flow.velocity))
     axes.set_facecolor(INK)
     made.colorbar(axes.pcolormesh(x, z, 1000 * speed.T, cmap="Blues"), ax=axes, label="speed, mm/s")
     levels = np.unique(np.quantile(section.flow.stream, np.linspace(0.03, 0.99, 22)))
     axes.contour(x, z, section.flow.stream.T, levels, colors="#00000080", linewidths=0.6, linestyles="solid")
-    axes.set(xlabel="from the riser's axis to the outer wall, m", ylabel="height, m", title="Streamlines: riser on the left, clarifier on the right")
+    axes.set(
+        xlabel="from the riser's axis to the outer wall, m",
+        ylabel="height, m",
+        title="Streamlines: riser on the left, clarifier on the right",
+    )
     return made

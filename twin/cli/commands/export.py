@@ -19,7 +19,11 @@ def sbml(plant: PlantArgument, out: Annotated[Path, typer.Option(metavar="FILE")
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_bytes(sbml_document(loaded.network, loaded.steady[:, 0], loaded.inputs()[0, :, 0], loaded.title))
     say(f"Wrote {out}. Time is in days, and concentrations in g/m3.")
-    for present, what in ((loaded.grids, "Grids are written as their compartments"), (loaded.biofilm, "The biofilter is left out"), (has_timers(loaded), "Timed blowers stay on")):
+    for present, what in (
+        (loaded.grids, "Grids are written as their compartments"),
+        (loaded.biofilm, "The biofilter is left out"),
+        (has_timers(loaded), "Timed blowers stay on"),
+    ):
         if present:
             say(f"{what}.")
 

@@ -13,7 +13,12 @@ DatasourceOption = Annotated[str | None, typer.Option(metavar="UID", help="Use t
 InfluxUrlOption = Annotated[str | None, typer.Option(metavar="URL", help="InfluxDB's address as Grafana sees it.")]
 
 
-def push(plant: PlantArgument, datasource: DatasourceOption = None, influx_url: InfluxUrlOption = None, overrides: SetOption = None) -> None:
+def push(
+    plant: PlantArgument,
+    datasource: DatasourceOption = None,
+    influx_url: InfluxUrlOption = None,
+    overrides: SetOption = None,
+) -> None:
     """Send dashboards and alert rules to Grafana, and then run each query through it."""
     from twin.grafana import provisioning
     from twin.plant.loading import load_plant
@@ -24,13 +29,17 @@ def push(plant: PlantArgument, datasource: DatasourceOption = None, influx_url: 
         raise InputError("set AEROTWIN_GRAFANA_URL, and AEROTWIN_GRAFANA_TOKEN to a service account's token")
     if not (datasource or influx_url or connections.influx_url):
         raise InputError("set AEROTWIN_INFLUX_URL, or name a data source that Grafana already has with --datasource")
-    provisioning.push(grafana, loaded, datasource or provisioning.datasource(connections, influx_url, with_secrets=True))
+    provisioning.push(
+        grafana, loaded, datasource or provisioning.datasource(connections, influx_url, with_secrets=True)
+    )
     say(f"The dashboards and rules are in the folder aerotwin, at {grafana.address}/dashboards")
     results = list(provisioning.prove(grafana, loaded, datasource or provisioning.DATASOURCE))
     failed = [(place, error) for place, error in results if not isinstance(error, int)]
     if failed:
         raise InputError(f"{len(failed)} of {len(results)} queries failed. The first, {failed[0][0]}: {failed[0][1]}")
-    say(f"All {len(results)} queries ran, and {sum(bool(rows) for _, rows in results)} found data in the last 24 hours.")
+    say(
+        f"All {len(results)} queries ran, and {sum(bool(rows) for _, rows in results)} found data in the last 24 hours."
+    )
 
 
 def export(

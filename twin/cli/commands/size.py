@@ -26,8 +26,13 @@ def biofilter(
     inlet: Annotated[float, typer.Option(min=1e-6, max=1e5, help="Substrate entering, g COD/m3.")] = 50,
     outlet: Annotated[float, typer.Option(min=0, help="Substrate wanted, g COD/m3.")] = 10,
     rate: Annotated[float, typer.Option(min=1e-6, max=1e4, help="Filtration rate, m/h.")] = 5,
-    film: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A constant of the film, such as respiration=0.0004.")] = None,
-    plot: Annotated[Path, typer.Option(metavar="FILE", help="Where to draw the profile, as PNG.")] = Path("biofilter.png"),
+    film: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A constant of the film, such as respiration=0.0004."),
+    ] = None,
+    plot: Annotated[Path, typer.Option(metavar="FILE", help="Where to draw the profile, as PNG.")] = Path(
+        "biofilter.png"
+    ),
 ) -> None:
     """The bed height of a submerged biofilter for a wanted outlet."""
     from dataclasses import fields
@@ -41,7 +46,9 @@ def biofilter(
     given, known = dict(pairs(film or ())), [each.name for each in fields(Biofilm)]
     for key, value in given.items():
         if key not in known or not isinstance(value, int | float):
-            raise InputError(f"--set {key}: {'give a plain number, in g, m and hours' if key in known else suggest(key, known)}")
+            raise InputError(
+                f"--set {key}: {'give a plain number, in g, m and hours' if key in known else suggest(key, known)}"
+            )
     if not outlet < inlet:
         raise InputError("--outlet must be below --inlet")
     media = Biofilm(**given)
@@ -72,7 +79,9 @@ def airlift(
     bod5: Annotated[float, typer.Option(min=0.1, help="In the sewage, g/m3.")] = 200,
     nitrogen: Annotated[float, typer.Option(min=0, help="In the sewage, g/m3.")] = 35,
     phosphorus: Annotated[float | None, typer.Option(min=0, help="In the sewage, g/m3, if it must be removed.")] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Also solve the flow field, and draw it as PNG.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also solve the flow field, and draw it as PNG.")
+    ] = None,
 ) -> None:
     """Circulation, oxygen use and allowed load of an airlift reactor, and the schemes that suit the sewage."""
     from models.airlift import blanket
@@ -105,10 +114,14 @@ def airlift(
         save(airlift_picture(section), plot)
         rows.append(("Peak upflow in the solved field, mm/s", f"{section.peak_upflow:.3g}"))
     table(["Airlift", ""], rows)
-    for warning in filter(None, (riser.warning(blown), load > allowed and "the blanket is overloaded; widen the clarifier or the gap")):
+    for warning in filter(
+        None, (riser.warning(blown), load > allowed and "the blanket is overloaded; widen the clarifier or the gap")
+    ):
         say(f"Warning: {warning}.")
     say()
-    verdicts = [(s.layout, s.example, "; ".join(s.objections(sewage, bod5, nitrogen, phosphorus)) or "suits") for s in SCHEMES]
+    verdicts = [
+        (s.layout, s.example, "; ".join(s.objections(sewage, bod5, nitrogen, phosphorus)) or "suits") for s in SCHEMES
+    ]
     table(["Scheme", "Example", "For this sewage"], verdicts, left=3)
 
 

@@ -20,14 +20,15 @@ export function showAlerts({ layout, alerts, recovery, health, base }, refresh) 
     el("b", {}, `${alert.severity === "critical" ? "■ Critical" : "▲ Warning"}: ${alert.title}`),
     el("p", { class: "quiet" }, `Since ${when(alert.raised)}`, alert.acknowledged && `, acknowledged ${when(alert.acknowledged)}`,
       shelved(alert) && `, shelved until ${when(alert.shelved_until)}`),
+    el("p", {}, !alert.acknowledged && button(alert, "Acknowledge", "acknowledge"), " ",
+      button(alert, shelved(alert) ? "Unshelve" : "Shelve 8 h", "shelve", { hours: shelved(alert) ? 0 : 8 })),
     !shelved(alert) && [
       el("p", {}, alert.message),
       el("ul", {}, alert.consequences.filter((text) => !alert.message.includes(text)).map((text) => el("li", {}, text))),
       alert === upset && recoveries.length > 0 && el("div", {}, el("p", {}, el("b", {}, "Recovery")), el("ul", { class: "recovery" }, recoveries.map((text) => el("li", {}, text)))),
       alert.advice && el("p", { class: "advice" }, alert.advice),
     ],
-    el("p", {}, !alert.acknowledged && button(alert, "Acknowledge", "acknowledge"), " ",
-      button(alert, shelved(alert) ? "Unshelve" : "Shelve 8 h", "shelve", { hours: shelved(alert) ? 0 : 8 })));
+  );
   const earlier = alerts.filter((alert) => alert.cleared).slice(0, 6);
   byId("alerts").replaceChildren(
     ...(open.length ? open.map(card) : [el("p", {}, "None open.")]),

@@ -106,5 +106,5 @@ export function showCharts(data) {
   const inflow = Object.keys(sensors).find((tag) => sensors[tag].place === "influent" && sensors[tag].signal === "flow");
   const oxygen = charted.find((tag) => sensors[tag]?.signal === "do");
   const tags = new Set([...limits.slice(0, 2).map((limit) => limit.tag), ...(limits.length ? [] : charted.slice(0, 2)), oxygen, inflow]);
-  [...tags].filter(Boolean).forEach((tag, at) => addChart(tag, at ? 104 : 170));
+  [...tags].filter(Boolean).forEach((tag, at) => addChart(tag, at ? 120 : 190));
 }

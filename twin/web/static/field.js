@@ -13,7 +13,7 @@ function fieldViewer(root) {
   const figures = make("span", { className: "quiet" }, controls), canvas = make("canvas", { className: "field", role: "img", ariaLabel: "Heat map" }, root);
   let frames = [], zone = "UTC";
 
-  const colour = (share) => `hsl(210 45% ${96 - 66 * share}%)`;
+  const colour = (share) => `hsl(210 45% ${96 - 52 * share}%)`;
   const flat = (values) => (Array.isArray(values[0][0]) ? values.map((plane) => plane[slice.value]) : values);
 
   function streamlines(context, frame, width, height) {
@@ -34,7 +34,7 @@ function fieldViewer(root) {
         context.lineTo(x - 6 * Math.cos(heading + turn), height - y + 6 * Math.sin(heading + turn));
       }
     }
-    context.strokeStyle = "#10182070";
+    context.strokeStyle = "#101820a0";
     context.stroke();
   }
 

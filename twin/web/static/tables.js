@@ -18,10 +18,10 @@ export function showTables({ layout, state, history, score, forecast }) {
     const { p05, p50, p95 } = state.soft[name];
     return [each.label, `${number(p50)} ${unit(each.unit)}`, el("span", { class: "quiet" }, `${number(p05)}–${number(p95)}`)];
   })));
-  const scores = score.scores.filter((each) => layout.charted.includes(each.tag) && [1, 4, 24].includes(each.lead_h));
+  const scores = score.scores.filter((each) => layout.charted.includes(each.tag) && [1, 4, 24].includes(each.lead_h)).slice(0, 12);
   byId("skill").replaceChildren(...(scores.length ? [
     table(["Tag", "Ahead", "Twin", "No change", "As yesterday", "In the band"], scores.map((each) => [
-      `${each.tag}, ${unit(layout.names[each.tag].unit)}`, `${each.lead_h} h`, el("b", {}, number(each.error)), number(each.persistence),
+      each.lead_h === 1 ? `${each.tag}, ${unit(layout.names[each.tag].unit)}`.replace(" ", "\u00a0") : "", `${each.lead_h} h`, el("b", {}, number(each.error)), number(each.persistence),
       number(each.yesterday), `${Math.round(100 * each.cover)} %`,
     ])),
     el("p", { class: "quiet" }, "Mean error over about two weeks, beside two guesses that need no model. The band should hold about 90 %."),

@@ -5,7 +5,7 @@ const SIGNS = { critical: "■ ", warning: "▲ ", "": "" };
 
 function judge(risk, { layout, state }) {
   const now = state.estimates[risk.tag].p50, when = (time) => clock(time, layout.zone);
-  const until = risk.end ? `until ${when(risk.end)}` : "for 24 h or more", chance = `${Math.round(100 * risk.chance)} %`;
+  const until = risk.end ? `until ${when(risk.end)}` : "for 24 h or more", chance = `${risk.chance > 0.95 ? "over 95" : Math.round(100 * risk.chance)} %`;
   if (risk.over === "instant" && now > risk.limit) return ["critical", `over the limit now${risk.start ? `, ${until}` : ""}`];
   if (risk.start) return ["warning", `${chance} chance of passing the limit, from ${when(risk.start)} ${until}`];
   if (risk.chance >= 0.3) return ["warning", `${chance} chance of passing the limit within 24 h`];

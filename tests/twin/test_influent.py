@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from tests.inflow import inflow_forecasts
+from tests.plants import START, example, run_twin, simulated
+from twin.times import HOUR, from_iso
+
+HOURS = np.arange(40 * 24)
+
+
+def test_a_gauge_helps_and_a_rain_forecast_helps_more():
+    random = np.random.default_rng(0)
+    rain = np.convolve(random.exponential(3, len(HOURS)) * (random.uniform(size=len(HOURS)) < 0.03), np.ones(3))[
+        : len(HOURS)
+    ]
+    flow = 1000 * (
+        1
+        + 0.2 * np.sin(2 * np.pi * HOURS / 24)
+        + lfilter([0, 0, 0.12], [1, -0.7], rain)
+        + 0.02 * random.standard_normal(len(HOURS))
+    )
+    errors = {}
+    for use in ("none", "gauge", "forecast"):
+        forecasts = inflow_forecasts((START + HOUR * HOURS).tolist(), flow, rain, use)
+        errors[use] = [np.abs(forecasts[480:-lead, lead] - flow[480 + lead :]).mean() for lead in (2, 6)]
+    assert errors["gauge"][0] < 0.8 * errors["none"][0]
+    assert errors["forecast"][1] < 0.8 * errors["gauge"][1]
+
+
+def test_the_pattern_keeps_to_the_wall_clock_when_it_changes():
+    times = from_iso("2025-03-10T00:00Z") + HOUR * HOURS[: 20 * 24]  # Berlin's clocks go forward an hour after the end.
+    flow = 1000 + 300 * np.cos(2 * np.pi * (HOURS[: len(times)] + 1 - 10) / 24)
+    tomorrow = inflow_forecasts(times.tolist(), flow, flow, "none", "Europe/Berlin")[-1]
+    assert (times[-1] + HOUR * tomorrow.argmax()) == from_iso("2025-03-30T10:00+02:00")
+
+
+def test_the_first_forecast_is_sensible_and_a_storm_recedes_and_dilutes():
+    plant = example("municipal")
+    steps = run_twin(plant, simulated(plant, 53, [(50, "storm")])[0])[1]
+    assert steps[0].forecast.bands["flow"][1].mean() == pytest.approx(18446, rel=0.25)
+    flow, ammonium = (steps[-1].forecast.process[tag][1] for tag in ("flow", "influent_nh4"))
+    assert flow[0] > 1.8 * flow[-1]
+    assert ammonium[0] < 0.65 * ammonium[-1]
