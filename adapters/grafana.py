@@ -57,7 +57,7 @@ class Grafana:
         )
 
     def put_rules(self, folder: str, group: str, rules: list[dict[str, Any]], seconds: int) -> None:
-        """Rules first, since Grafana refuses a group that names one it does not have. The group then drops any others."""
+        """Rules first, since Grafana refuses a group that names an unknown one. The group then drops any others."""
         api = self._face.api
         for rule in rules:
             if self._exists(f"{_RULES}/{rule['uid']}"):

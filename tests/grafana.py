@@ -14,8 +14,12 @@ from twin.times import DAY
 def _validator(file, name):
     definitions = json.loads(shared(f"reference/schemas/{file}").read_text("utf-8"))["definitions"]
     if "dashboard.jsonschema" in file:  # As published it refuses every valid override.
-        definitions["MatcherConfig"]["properties"]["options"] = definitions["DynamicConfigValue"]["properties"]["value"] = {}
-    return (Draft4Validator if "api" in file else Draft7Validator)({"$ref": f"#/definitions/{name}", "definitions": definitions})
+        definitions["MatcherConfig"]["properties"]["options"] = definitions["DynamicConfigValue"]["properties"][
+            "value"
+        ] = {}
+    return (Draft4Validator if "api" in file else Draft7Validator)(
+        {"$ref": f"#/definitions/{name}", "definitions": definitions}
+    )
 
 
 def validate(document, name, file="grafana-api/grafana-11.4-api-merged.json"):
@@ -25,11 +29,17 @@ def validate(document, name, file="grafana-api/grafana-11.4-api-merged.json"):
 def validate_dashboard(dashboard):
     # InfluxDB's annotations carry their query in keys of their own, which the general schema does not list.
     own = ("query", "textColumn", "timeEndColumn")
-    general = [{key: value for key, value in each.items() if key not in own} for each in dashboard["annotations"]["list"]]
+    general = [
+        {key: value for key, value in each.items() if key not in own} for each in dashboard["annotations"]["list"]
+    ]
     validate(dashboard | {"annotations": {"list": general}}, "Dashboard", "grafana-dashboard/dashboard.jsonschema.json")
     for panel in dashboard["panels"]:
         if panel["type"] == "timeseries":
-            validate(panel["fieldConfig"]["defaults"]["custom"], "FieldConfig", "grafana-dashboard/timeseries.jsonschema.json")
+            validate(
+                panel["fieldConfig"]["defaults"]["custom"],
+                "FieldConfig",
+                "grafana-dashboard/timeseries.jsonschema.json",
+            )
 
 
 def validate_rule(rule):
@@ -40,7 +50,9 @@ def validate_rule(rule):
 
 def expanded(query, now):
     """As Grafana's server would send it at `now`, for a range of a day either side."""
-    query = query.replace("$timeFilter", f"time >= {now - DAY}ms and time <= {now + DAY}ms").replace("$__interval", "5m")
+    query = query.replace("$timeFilter", f"time >= {now - DAY}ms and time <= {now + DAY}ms").replace(
+        "$__interval", "5m"
+    )
     query = query.replace("${run:regex}", "drill").replace("now()", f"{now}ms")
     assert not re.search(r"\$[\w{]|\[\[", query), query
     return query
@@ -56,7 +68,9 @@ class FakeGrafana:
         if request.headers["Authorization"] != "Bearer grafana-secret":
             return 401, {"message": "Unauthorized"}
         try:
-            return self._answer(request.method, request.path.removeprefix("/api"), json.loads(request.body or "null"), request)
+            return self._answer(
+                request.method, request.path.removeprefix("/api"), json.loads(request.body or "null"), request
+            )
         except Exception as error:
             return 400, {"message": str(error)}
 
@@ -64,12 +78,18 @@ class FakeGrafana:
         collections = {
             "/datasources": ("/datasources/uid", "AddDataSourceCommand", "UpdateDataSourceCommand"),
             "/folders": ("/folders", "CreateFolderCommand", None),
-            "/v1/provisioning/alert-rules": ("/v1/provisioning/alert-rules", "ProvisionedAlertRule", "ProvisionedAlertRule"),
+            "/v1/provisioning/alert-rules": (
+                "/v1/provisioning/alert-rules",
+                "ProvisionedAlertRule",
+                "ProvisionedAlertRule",
+            ),
         }
         if "/provisioning/" in path and method != "GET":
             assert request.headers["X-Disable-Provenance"] == "true"
         for start, (home, adding, changing) in collections.items():
-            if (method, path) == ("POST", start) or (method == "PUT" and path in self.objects and path.startswith(home)):
+            if (method, path) == ("POST", start) or (
+                method == "PUT" and path in self.objects and path.startswith(home)
+            ):
                 validate(body, adding if method == "POST" else changing)
                 if "alert-rules" in path:
                     validate_rule(body)
@@ -92,8 +112,16 @@ class FakeGrafana:
         if path == "/ds/query":
             validate(body, "MetricRequest")
             (target,) = body["queries"]
-            return 200, {"results": {target["refId"]: {"frames": [{"data": {"values": [self._run_query(target["query"])]}}]}}}
-        return (200, self.objects[path]) if path in self.objects else (200, []) if path == "/folders" else (404, {"message": "not found"})
+            return 200, {
+                "results": {target["refId"]: {"frames": [{"data": {"values": [self._run_query(target["query"])]}}]}}
+            }
+        return (
+            (200, self.objects[path])
+            if path in self.objects
+            else (200, [])
+            if path == "/folders"
+            else (404, {"message": "not found"})
+        )
 
     def _group(self, method, path, body):
         name = path.rpartition("/")[2]

@@ -23,7 +23,9 @@ class Aerotwin(Server):
         super().__init__(folder)
         self.state, self.url = folder / "state", f"http://127.0.0.1:{self.port}"
         self.command = [sys.executable, "-m", "twin", *map(str, arguments), "--port", str(self.port)]
-        self.environment = os.environ | {f"AEROTWIN_{key.upper()}": str(value) for key, value in (environment | {"state": self.state}).items()}
+        self.environment = os.environ | {
+            f"AEROTWIN_{key.upper()}": str(value) for key, value in (environment | {"state": self.state}).items()
+        }
 
     def ready(self):
         return self.get("/livez") is not None
@@ -72,14 +74,23 @@ class StandIn(ThreadingHTTPServer):
 
         class Handler(BaseHTTPRequestHandler):
             def handle_any(handler):
-                body, address = handler.rfile.read(int(handler.headers.get("Content-Length", 0))), urlsplit(handler.path)
+                body, address = (
+                    handler.rfile.read(int(handler.headers.get("Content-Length", 0))),
+                    urlsplit(handler.path),
+                )
                 query = {key: values[0] for key, values in parse_qs(address.query).items()}
-                request = SimpleNamespace(method=handler.command, path=address.path, query=query, headers=handler.headers, body=body)
+                request = SimpleNamespace(
+                    method=handler.command, path=address.path, query=query, headers=handler.headers, body=body
+                )
                 self.requests.append(request)
                 status, document, *headers = answer(request)
                 payload = b"" if status == 204 else json.dumps(document).encode()
                 handler.send_response(status)
-                for name, value in {"Content-Length": len(payload), "Content-Type": "application/json", **dict(*headers)}.items():
+                for name, value in {
+                    "Content-Length": len(payload),
+                    "Content-Type": "application/json",
+                    **dict(*headers),
+                }.items():
                     handler.send_header(name, str(value))
                 handler.end_headers()
                 handler.wfile.write(payload)
@@ -106,5 +117,7 @@ def forwarded(influxd, request):
     path, query = request.path, request.query
     if path == "/api/v2/write":
         path, query = "/write", {"db": query["bucket"], "precision": query["precision"]}
-    answer = httpx.request(request.method, influxd.url + path, params=query, content=request.body, trust_env=False, timeout=60)
+    answer = httpx.request(
+        request.method, influxd.url + path, params=query, content=request.body, trust_env=False, timeout=60
+    )
     return answer.status_code, answer.json() if answer.content else None

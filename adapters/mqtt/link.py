@@ -97,6 +97,7 @@ class Link:
         self.client.on_connect = self._note_answer
         self._keepalive = keepalive
         self._answer: Any = None
+        self._socket: Any = None
         self._selector = _Selector()
 
     def open(self) -> None:
@@ -104,7 +105,7 @@ class Link:
             self.client.connect(self.broker.host, self.broker.port, self._keepalive)
         except (OSError, UnicodeError) as error:
             raise DeliveryError(f"cannot reach {self.broker.name}: {network_cause(error)}") from None
-        self._socket: Any = self.client.socket()
+        self._socket = self.client.socket()
         if self._socket is None:
             raise self._lost()
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

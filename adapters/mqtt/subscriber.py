@@ -124,7 +124,7 @@ class Subscriber:
                 return  # what did arrive is still stored; the next turn reports the loss
 
     def _deliver(self, link: Link) -> None:
-        messages = [Message(_topic(each), each.payload, each.retain, each.dup, each.mid) for each in self._inbox]
+        messages = [Message(_topic(each), bytes(each.payload), each.retain, each.dup, each.mid) for each in self._inbox]
         replies = self._handle(messages)
         with link.corked():
             for message in self._inbox:

@@ -101,7 +101,7 @@ class _Reader:
         table.skipped += [f"{bad:,} readings of bad quality"] * bool(bad)
         if self._numbers.censored:
             table.notes.append(
-                f"{self._numbers.censored:,} results beyond a limit, with data.below_limit = {self._options.below_limit}"
+                f"{self._numbers.censored:,} results beyond a limit; data.below_limit = {self._options.below_limit}"
             )
         if self._clocks:
             table.notes.append(f"local times, taken as {self._options.timezone} (data.timezone)")
@@ -159,9 +159,8 @@ class _Reader:
         places = [column.at for column in self._shape.values]
         first = next(self._blocks(), (0, []))[1]
         quick = find_mark(cell for at in places if first for cell in first[at][:_SAMPLE_ROWS])
-        mark, doubtful = quick if quick[0] else find_mark(
-            cell for _, columns in self._blocks() for at in places if only in "".join(columns[at]) for cell in set(columns[at])
-        )  # fmt: skip
+        everywhere = (columns[at] for _, columns in self._blocks() for at in places if only in "".join(columns[at]))
+        mark, doubtful = quick if quick[0] else find_mark(cell for cells in everywhere for cell in dict.fromkeys(cells))
         if mark is None and ("," in doubtful or (doubtful and self._sheet.separator == ";")):
             raise AdapterError(
                 f"{self._sheet.source}: {plain(doubtful)} could hold a decimal mark or a thousands mark. "

@@ -13,7 +13,8 @@ DAY = 86_400_000
 _EPOCH, _UTC_EPOCH, _MILLISECOND = datetime(1970, 1, 1), datetime(1970, 1, 1, tzinfo=UTC), timedelta(milliseconds=1)
 _EXCEL_DAYS = 25569  # from a spreadsheet's day zero to 1970
 
-_MONTHS = "jan|ene feb|fév|fev mar|mär|mrz|mrt apr|avr|abr may|mai|mei jun|juin jul|juil aug|aoû|aou|ago sep oct|okt nov dec|dez|déc|dic"
+_MONTHS = """jan|ene feb|fév|fev mar|mär|mrz|mrt apr|avr|abr may|mai|mei jun|juin
+jul|juil aug|aoû|aou|ago sep oct|okt nov dec|dez|déc|dic"""
 _MONTH_OF = {name: number for number, names in enumerate(_MONTHS.split(), 1) for name in names.split("|")}
 _ZONES = {
     "Z": 0,
@@ -30,7 +31,10 @@ _ZONES = {
     "EEST": 3,
 }
 _ZONES |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
-_CLOCK = r"(\d{1,2})[:.h](\d{2})(?:[:.](\d{2})(?:[.,:](\d{1,9}))?)?\s*(?:([AP])\.?M\.?|Uhr)?\s*([A-Z]{1,4})?\s*(?:([-+]\d{1,2}):?(\d{2})?)?"
+_CLOCK = (
+    r"(\d{1,2})[:.h](\d{2})(?:[:.](\d{2})(?:[.,:](\d{1,9}))?)?"  # hours, minutes, seconds, their fraction
+    r"\s*(?:([AP])\.?M\.?|Uhr)?\s*([A-Z]{1,4})?\s*(?:([-+]\d{1,2}):?(\d{2})?)?"  # AM or PM, zone, offset
+)
 _PART = r"(\d{1,4}|[^\W\d]{3,10})"
 _STAMP = re.compile(
     rf"(?:[^\W\d]{{2,10}}\.?,?\s+)??{_PART}(?:st|nd|rd|th)?(\.\s*|[-/]|\s+){_PART}(?:st|nd|rd|th)?(?:\.?,?\s+|[-/.])(\d{{1,4}})\.?"

@@ -47,4 +47,5 @@ def quantiles(members: Floats) -> Floats:
     places = np.array([0.05, 0.5, 0.95]) * (members.shape[-1] - 1)
     below = places.astype(int)
     lower, upper = ordered[..., below], ordered[..., np.minimum(below + 1, members.shape[-1] - 1)]
-    return np.moveaxis(lower + (upper - lower) * (places - below), -1, 0)
+    points: Floats = lower + (upper - lower) * (places - below)
+    return np.moveaxis(points, -1, 0)

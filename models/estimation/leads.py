@@ -67,7 +67,7 @@ class LeadRegression:
 
     def of_series(self, at: int) -> dict[str, np.ndarray]:
         """Views of all that is learned of one series."""
-        parts = {
+        parts: dict[str, np.ndarray] = {
             "gram": self.gram,
             "moments": self.moments,
             "weights": self.weights,

@@ -50,7 +50,7 @@ class Mesh:
 
     @cached_property
     def spacing(self) -> Floats:
-        return np.array(self.size) / self.shape
+        return np.divide(self.size, self.shape)
 
     @cached_property
     def centres(self) -> Floats:
@@ -118,7 +118,7 @@ class Mesh:
         for (low, high), count, width in zip(region, self.shape, self.spacing, strict=True):
             if high > low:
                 edges = np.arange(count + 1)
-                along = np.diff(np.clip(edges, low / width, high / width))
+                along: Floats = np.diff(np.clip(edges, low / width, high / width))
                 along[along < 1e-9 * along.max()] = 0.0  # Rounding must not leak a region through a wall.
             else:
                 along = np.zeros(count)

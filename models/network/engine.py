@@ -104,13 +104,13 @@ class Network:
         values = np.empty((len(times), len(wanted.bounds) - 1, state.shape[1]))
         integrate(
             self.wiring.tables, self._work(), stage_weights(), state, np.array(times, float),
-            np.require(inputs, float, "CW"), self._floors, np.full(len(times), tolerance), wanted, values,
+            np.require(inputs, float, ["C", "W"]), self._floors, np.full(len(times), tolerance), wanted, values,
         )  # fmt: skip
         state, values = state[:, :members], values[..., :members]
         held = state[: self.concentrations]
         clipped = -float(np.fmin.reduce(held, axis=None, initial=0.0))
         np.maximum(held, 0.0, out=held)
-        return Run(state, np.maximum(values, 0.0, out=values), ~np.isfinite(state).all(axis=0), clipped)
+        return Run(state, np.maximum(values, 0.0, out=values), ~np.asarray(np.isfinite(state).all(axis=0)), clipped)
 
     def slopes(self, state: Floats, inputs: Floats) -> Floats:
         """d(state)/dt for each member, under one column of inputs."""

@@ -13,7 +13,7 @@ TEMPERATURE = "temperature"
 
 @dataclass(frozen=True)
 class Tank:
-    """KLa is `kla_per_air` times the settings `air` and `transfer`. `parameters` differ from the rest of the plant's."""
+    """KLa is `kla_per_air` times the settings `air` and `transfer`. `parameters` are this tank's own."""
 
     name: str
     volume: float

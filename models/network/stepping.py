@@ -68,7 +68,7 @@ def _move_inputs(work: Work, first: int, count: int, days: float) -> None:
 
 @kernel
 def _try_step(net: Tables, work: Work, weights: Floats, stages: int, step: float, floors: Floats) -> float:
-    """Leaves the new state in `z` and its derivative in `out`. Gives the largest error, relative to state plus floor."""
+    """Leaves the new state in `z` and its derivative in `out`. Gives the largest relative error."""
     size = net.size[0]
     z, start, slope, before, out = work.z, work.start, work.slope, work.before, work.out
     reached = 0.0

@@ -70,7 +70,7 @@ def _table(kind: np.dtype[Any], records: Sequence[Mapping[str, Any]]) -> Any:
 
 
 class Wiring:
-    """`states` and `inputs` name their rows, such as `tank1.S_NH`. The first `ramped` inputs vary within an interval."""
+    """`states` and `inputs` name rows, as `tank1.S_NH`. The first `ramped` inputs vary within an interval."""
 
     def __init__(self, kinetics: Kinetics, layout: Layout) -> None:
         self.kinetics, self.layout = kinetics, layout
@@ -83,7 +83,7 @@ class Wiring:
         self._given = {name: row for row, name in enumerate(self.inputs, len(self.states))}
         self.applied = self._given | {controller.drives: self._take(1) for controller in layout.controllers}
         self._one = self._take(3)  # the number 1, then the temperature's effects on transfer and on saturation
-        units = [unit.name for unit in (*layout.tanks, *layout.clarifiers)]
+        units = [tank.name for tank in layout.tanks] + [unit.name for unit in layout.clarifiers]
         sinks = [name for name in dict.fromkeys(link.target for link in layout.links) if name not in units]
         self.ports = self._ports(sinks)
         self.links = sorted(layout.links, key=lambda link: [*units, *sinks].index(link.target))

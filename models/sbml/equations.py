@@ -10,7 +10,7 @@ _TINY = 1e-9
 
 
 def total(terms: list[Expression]) -> Expression:
-    return reduce(plus, terms, 0.0)
+    return reduce(plus, terms) if terms else 0.0
 
 
 def _minus(a: Expression, b: Expression) -> Expression:

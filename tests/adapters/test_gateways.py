@@ -214,7 +214,31 @@ def test_rebirth_is_asked_for_only_if_allowed_and_not_too_often():
 
 
 KEYS = st.sampled_from(
-    "value time values id v t q vals val ts qc TagData Values Time fields tags name Messages Payload Value do object metrics".split()
+    [
+        "value",
+        "time",
+        "values",
+        "id",
+        "v",
+        "t",
+        "q",
+        "vals",
+        "val",
+        "ts",
+        "qc",
+        "TagData",
+        "Values",
+        "Time",
+        "fields",
+        "tags",
+        "name",
+        "Messages",
+        "Payload",
+        "Value",
+        "do",
+        "object",
+        "metrics",
+    ]
 )
 DOCUMENTS = st.recursive(
     st.none() | st.booleans() | st.floats() | st.integers() | st.text(max_size=6) | KEYS,

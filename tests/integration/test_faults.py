@@ -45,11 +45,22 @@ def test_bad_messages_are_counted_acknowledged_and_logged_sparingly(tmp_path, mo
     with box_service(tmp_path, mosquitto) as service:
         service.listening("box")
         good = json.dumps({"time": iso(START), "value": 2})
-        mosquitto.publish([*[(DO, b'{"v":"n/a"}')] * 1100, (DO, b"\xff\xfe\x00"), ("aerotwin/box/in/nope", b"1"), (DO, good), (DO, good)])
+        mosquitto.publish(
+            [
+                *[(DO, b'{"v":"n/a"}')] * 1100,
+                (DO, b"\xff\xfe\x00"),
+                ("aerotwin/box/in/nope", b"1"),
+                (DO, good),
+                (DO, good),
+            ]
+        )
         wait_for(lambda: service.health("box")["counts"].get("readings"), "the good one")
         assert service.health("box")["counts"] == {"bad_messages": 1102, "readings": 1, "retained_of_unknown_age": 1}
         assert service.log.count("n/a") < 10
-        assert 'aerotwin_events_total{event="bad_messages",plant="box"} 1102' in httpx.get(f"{service.url}/metrics", trust_env=False).text
+        assert (
+            'aerotwin_events_total{event="bad_messages",plant="box"} 1102'
+            in httpx.get(f"{service.url}/metrics", trust_env=False).text
+        )
         service.stop()
         service.start().listening("box")
         wait_for(lambda: service.health("box")["counts"], "the retained value")
@@ -59,14 +70,28 @@ def test_bad_messages_are_counted_acknowledged_and_logged_sparingly(tmp_path, mo
 
 def test_login_and_tls_and_no_secret_in_sight(tmp_path, monkeypatch):
     key, certificate, passwords = tmp_path / "key.pem", tmp_path / "cert.pem", tmp_path / "passwords"
-    request = ["req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"]
-    subprocess.run([program("openssl", "openssl"), *request, "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    request = [
+        "req",
+        "-x509",
+        "-newkey",
+        "rsa:2048",
+        "-nodes",
+        "-subj",
+        "/CN=test",
+        "-addext",
+        "subjectAltName=IP:127.0.0.1",
+    ]
+    subprocess.run(
+        [program("openssl", "openssl"), *request, "-keyout", key, "-out", certificate], check=True, capture_output=True
+    )
     subprocess.run([program("mosquitto_passwd", "mosquitto"), "-b", "-c", passwords, "twin", "hunter2"], check=True)
     with Mosquitto(tmp_path / "broker", f"password_file {passwords}\ncertfile {certificate}\nkeyfile {key}") as broker:
         url = f"mqtts://twin:hunter2@127.0.0.1:{broker.port}"
         with Aerotwin(tmp_path, "run", "box", mqtt_url=url, mqtt_ca_file=certificate) as service:
             service.listening("box")
-        with Aerotwin(tmp_path, "run", "box", mqtt_url=url.replace("hunter2", "hunter3"), mqtt_ca_file=certificate) as service:
+        with Aerotwin(
+            tmp_path, "run", "box", mqtt_url=url.replace("hunter2", "hunter3"), mqtt_ca_file=certificate
+        ) as service:
             service.problem("refused the connection")
             assert "hunter" not in service.log + str(service.get("/healthz"))
         monkeypatch.setenv("AEROTWIN_MQTT_URL", url)
@@ -74,7 +99,11 @@ def test_login_and_tls_and_no_secret_in_sight(tmp_path, monkeypatch):
 
 
 def test_dead_sinks_hold_up_nothing_and_get_everything_when_they_return(tmp_path, mosquitto):
-    readings, grafana, down = simulated(example("box"), 40, [(24, "shock")])[0], FakeGrafana(), {"webhook": 503, "grafana": 503}
+    readings, grafana, down = (
+        simulated(example("box"), 40, [(24, "shock")])[0],
+        FakeGrafana(),
+        {"webhook": 503, "grafana": 503},
+    )
     expected = alerts_of(run_twin(example("box"), readings)[1])
     shared("reference/schemas")
     delivered = []
@@ -87,9 +116,16 @@ def test_dead_sinks_hold_up_nothing_and_get_everything_when_they_return(tmp_path
     with (
         Influxd(tmp_path / "influxd") as influxd,
         StandIn(hook) as webhook,
-        StandIn(lambda request: (down["grafana"], {"message": "down"}) if down["grafana"] else grafana(request)) as dashboards,
+        StandIn(
+            lambda request: (down["grafana"], {"message": "down"}) if down["grafana"] else grafana(request)
+        ) as dashboards,
     ):
-        settings = {"influx_url": influxd.url, "webhook_url": f"{webhook.url}/path-secret", "grafana_url": dashboards.url, "grafana_token": "grafana-secret"}
+        settings = {
+            "influx_url": influxd.url,
+            "webhook_url": f"{webhook.url}/path-secret",
+            "grafana_url": dashboards.url,
+            "grafana_token": "grafana-secret",
+        }
         with box_service(tmp_path, mosquitto, **settings) as service:
             service.listening("box")
             send(mosquitto, "box", readings[:36])
@@ -100,7 +136,10 @@ def test_dead_sinks_hold_up_nothing_and_get_everything_when_they_return(tmp_path
             service.reaches("box", readings[-1].time)
             for cause in ("cannot reach InfluxDB", "answered 503 Service Unavailable", "answered 503: down"):
                 service.problem(cause)
-            wait_for(lambda: sum(b'"event":"raised"' in each.payload for each in heard) == len(expected), "the alerts on MQTT")
+            wait_for(
+                lambda: sum(b'"event":"raised"' in each.payload for each in heard) == len(expected),
+                "the alerts on MQTT",
+            )
             listener.loop_stop()
             down["webhook"] = 429
             service.problem("answered 429")
@@ -111,11 +150,15 @@ def test_dead_sinks_hold_up_nothing_and_get_everything_when_they_return(tmp_path
         assert influxd.query("aerotwin", 'SELECT count("value") FROM "reading"')[0]["count"] == len(readings)
         assert influxd.query("aerotwin", 'SELECT count("step_time") FROM "twin"')[0]["count"] == 40 * 12
     assert [each["id"] for each in delivered if each["event"] == "raised"] == [alert.id for alert in expected]
-    assert [(each["time"], each["timeEnd"]) for each in grafana.annotations] == [(a.raised, a.cleared or a.raised) for a in expected]
+    assert [(each["time"], each["timeEnd"]) for each in grafana.annotations] == [
+        (a.raised, a.cleared or a.raised) for a in expected
+    ]
 
 
 def test_influxdb_by_the_v2_path_refusing_in_every_way(tmp_path, mosquitto, influxd, database):
-    contract = json.loads(shared("reference/schemas/influxdb/influxdb-2.7-oss.json").read_text("utf-8"))["paths"]["/write"]["post"]
+    contract = json.loads(shared("reference/schemas/influxdb/influxdb-2.7-oss.json").read_text("utf-8"))["paths"][
+        "/write"
+    ]["post"]
     allowed = {each["name"] for each in contract["parameters"] if each.get("in") == "query"}
     readings, mode = simulated(example("box"), 6)[0], [401]
 
@@ -131,7 +174,12 @@ def test_influxdb_by_the_v2_path_refusing_in_every_way(tmp_path, mosquitto, infl
                 return mode[0], {"message": "partial write: points beyond retention policy"}
         return forwarded(influxd, request)
 
-    with StandIn(answer) as proxy, box_service(tmp_path, mosquitto, influx_url=proxy.url, influx_database=database, influx_token="influx-secret") as service:
+    with (
+        StandIn(answer) as proxy,
+        box_service(
+            tmp_path, mosquitto, influx_url=proxy.url, influx_database=database, influx_token="influx-secret"
+        ) as service,
+    ):
         service.listening("box")
         for at, status in enumerate((401, 429, 400, 422, 500)):
             mode[0] = status

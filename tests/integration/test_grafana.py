@@ -24,7 +24,11 @@ HOSTILE = "a'b\" OR 1=1; \\ $timeFilter ${x} [[y]] {{.z}}"
 
 @pytest.fixture(scope="module")
 def filled(influxd):
-    changes = {"name": HOSTILE, "sensors": {HOSTILE: {"measures": "aeration.bod5"}}, "tanks.aeration.grid.cells": [25, 9]}
+    changes = {
+        "name": HOSTILE,
+        "sensors": {HOSTILE: {"measures": "aeration.bod5"}},
+        "tanks.aeration.grid.cells": [25, 9],
+    }
     plant = example("corridor").changed(changes | {"normal.do_last.min": 6})
     influx = Influx(influxd.url, "filled")
     observers = [InfluxObserver(influx, plant, run, NOW - 24 * HOUR) for run in ("", "drill")]
@@ -35,7 +39,12 @@ def filled(influxd):
     for observer in observers:
         observer.flush()
     other = Points(example("box").changed({"name": "a"}))
-    influx.write([Points(plant).line("service", {"queued_influx": 3}, NOW), other.line("risk", {"chance": 7}, NOW, tag="effluent.bod5", over="instant")])
+    influx.write(
+        [
+            Points(plant).line("service", {"queued_influx": 3}, NOW),
+            other.line("risk", {"chance": 7}, NOW, tag="effluent.bod5", over="instant"),
+        ]
+    )
     return SimpleNamespace(plant=plant, last=step, run=lambda query: influxd.query("filled", expanded(query, NOW)))
 
 
@@ -60,7 +69,10 @@ def test_the_overview_shows_the_newest_forecast_the_risk_and_the_alerts(filled):
     assert [row["chance"] for row in rows_of(filled, "Chance of passing")] == [forecast.risks[0].chance]
     assert [row["kind"] for row in rows_of(filled, "Active alerts")].count("organic_shock") == 1
     assert rows_of(filled, "Age of the data")[0]["newest reading"] == NOW
-    assert any(START + 27 * HOUR < row["time"] < START + 28 * HOUR < row["timeEnd"] for row in rows_of(filled, "overview: Alerts, start to end"))
+    assert any(
+        START + 27 * HOUR < row["time"] < START + 28 * HOUR < row["timeEnd"]
+        for row in rows_of(filled, "overview: Alerts, start to end")
+    )
     assert len(rows_of(filled, "process: Inside aeration")) == 8
     assert rows_of(filled, "the twin is silent")[-1]["time"] > NOW - QUARTER
 
@@ -68,7 +80,12 @@ def test_the_overview_shows_the_newest_forecast_the_risk_and_the_alerts(filled):
 def test_push_can_be_repeated_and_proves_its_queries(filled, tmp_path, monkeypatch):
     grafana = FakeGrafana(filled.run)
     with StandIn(grafana) as server:
-        for name, value in {"GRAFANA_URL": server.url, "GRAFANA_TOKEN": "wrong", "INFLUX_URL": "http://127.0.0.1:1", "INFLUX_TOKEN": "t"}.items():
+        for name, value in {
+            "GRAFANA_URL": server.url,
+            "GRAFANA_TOKEN": "wrong",
+            "INFLUX_URL": "http://127.0.0.1:1",
+            "INFLUX_TOKEN": "t",
+        }.items():
             monkeypatch.setenv(f"AEROTWIN_{name}", value)
         validate_dashboard(dashboards(filled.plant, "uid")["process"])
         assert "Check AEROTWIN_GRAFANA_TOKEN" in cli("grafana", "push", "municipal").err
@@ -85,7 +102,12 @@ def test_push_can_be_repeated_and_proves_its_queries(filled, tmp_path, monkeypat
 
 def test_export_is_valid_holds_no_secret_and_lets_no_name_expand(tmp_path, monkeypatch):
     monkeypatch.setenv("AEROTWIN_INFLUX_URL", "http://twin:hunter2@influxdb:8086")
-    assert cli("grafana", "export", "box", "--out", tmp_path, "--set", "name=$labels {{.x}}", "--set", "title=$labels").status == 0
+    assert (
+        cli(
+            "grafana", "export", "box", "--out", tmp_path, "--set", "name=$labels {{.x}}", "--set", "title=$labels"
+        ).status
+        == 0
+    )
     assert not any("hunter2" in path.read_text("utf-8") for path in tmp_path.rglob("*.*"))
     (group,) = yaml.safe_load(next(tmp_path.glob("alerting/*")).read_text("utf-8"))["groups"]
     for rule in group["rules"]:
@@ -93,4 +115,6 @@ def test_export_is_valid_holds_no_secret_and_lets_no_name_expand(tmp_path, monke
         assert rule["labels"]["plant"] == '$$labels {{"{{"}}.x}}'
         assert rule["annotations"]["summary"].startswith("$labels:")
     assert [rule["noDataState"] for rule in group["rules"]].count("Alerting") == 1
-    assert [validate_dashboard(json.loads(path.read_text("utf-8"))) for path in tmp_path.glob("dashboards/aerotwin/*")] == [None] * 4
+    assert [
+        validate_dashboard(json.loads(path.read_text("utf-8"))) for path in tmp_path.glob("dashboards/aerotwin/*")
+    ] == [None] * 4

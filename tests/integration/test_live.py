@@ -20,7 +20,10 @@ from twin.times import DAY, HOUR, SECOND, from_iso, iso
 
 def stored_forecasts(influxd, database, prefix=""):
     rows = influxd.query(database, f'SELECT "p05", "p50", "p95", "issued", "tag", "lead" FROM "{prefix}forecast"')
-    return {(int(row["issued"]), row["time"] - int(row["lead"]), row["tag"]): (row["p05"], row["p50"], row["p95"]) for row in rows}
+    return {
+        (int(row["issued"]), row["time"] - int(row["lead"]), row["tag"]): (row["p05"], row["p50"], row["p95"])
+        for row in rows
+    }
 
 
 def expected_forecasts(steps):
@@ -37,7 +40,16 @@ def test_a_week_of_boulder_killed_midway_equals_its_replay(tmp_path, mosquitto, 
     week = tmp_path / "week.csv"
     week.write_text("".join(shared("data/boulder/record.csv").read_text().splitlines(keepends=True)[: 1 + 7 * 288]))
     record = read_files(example("boulder"), [week]).record
-    with Aerotwin(tmp_path, "run", "boulder", "--clock", "data", mqtt_url=mosquitto.url, influx_url=influxd.url, influx_database=database) as service:
+    with Aerotwin(
+        tmp_path,
+        "run",
+        "boulder",
+        "--clock",
+        "data",
+        mqtt_url=mosquitto.url,
+        influx_url=influxd.url,
+        influx_database=database,
+    ) as service:
         service.listening("boulder")
         send(mosquitto, "boulder", list(record.readings(example("boulder"))))
         service.reaches("boulder", record.start + 3 * DAY)
@@ -48,10 +60,14 @@ def test_a_week_of_boulder_killed_midway_equals_its_replay(tmp_path, mosquitto, 
         service.drained("boulder")
     replayed = pd.read_csv(tmp_path / "replay/forecasts.csv", float_precision="round_trip")
     times = {text: from_iso(text) for text in {*replayed["issued"], *replayed["time"]}}
-    expected = {(times[issued], times[at], tag): tuple(band) for issued, at, tag, *band in replayed.itertuples(index=False)}
+    expected = {
+        (times[issued], times[at], tag): tuple(band) for issued, at, tag, *band in replayed.itertuples(index=False)
+    }
     assert len(expected) > 7 * 24 * 96 * 19
     assert stored_forecasts(influxd, database) == expected
-    assert influxd.query(database, 'SELECT count("value") FROM "reading"')[0]["count"] == sum(len(each.times) for each in record.series.values())
+    assert influxd.query(database, 'SELECT count("value") FROM "reading"')[0]["count"] == sum(
+        len(each.times) for each in record.series.values()
+    )
 
 
 def test_fifty_kills_change_nothing(tmp_path, mosquitto, influxd, database):
@@ -59,7 +75,12 @@ def test_fifty_kills_change_nothing(tmp_path, mosquitto, influxd, database):
     readings = simulated(plant, 50, [(26, "shock"), (40, "storm")])[0]
     steps = run_twin(plant, readings)[1]
     with StandIn(lambda request: (200, {})) as hook:
-        settings = {"mqtt_url": mosquitto.url, "influx_url": influxd.url, "influx_database": database, "webhook_url": hook.url}
+        settings = {
+            "mqtt_url": mosquitto.url,
+            "influx_url": influxd.url,
+            "influx_database": database,
+            "webhook_url": hook.url,
+        }
         with Aerotwin(tmp_path, "run", "box", "--clock", "data", **settings) as service:
             for hour in range(50):
                 service.listening("box")
@@ -82,7 +103,16 @@ def test_fifty_kills_change_nothing(tmp_path, mosquitto, influxd, database):
 
 def test_with_an_empty_state_folder_it_goes_on_from_influxdb(tmp_path, mosquitto, influxd, database):
     readings = simulated(example("box"), 12)[0]
-    with Aerotwin(tmp_path, "run", "box", "--clock", "data", mqtt_url=mosquitto.url, influx_url=influxd.url, influx_database=database) as service:
+    with Aerotwin(
+        tmp_path,
+        "run",
+        "box",
+        "--clock",
+        "data",
+        mqtt_url=mosquitto.url,
+        influx_url=influxd.url,
+        influx_database=database,
+    ) as service:
         service.listening("box")
         send(mosquitto, "box", readings[:300])
         service.reaches("box", readings[299].time)
@@ -95,12 +125,19 @@ def test_with_an_empty_state_folder_it_goes_on_from_influxdb(tmp_path, mosquitto
         service.drained("box")
         assert "restored from InfluxDB" in service.log
     assert stored_forecasts(influxd, database) == expected_forecasts(run_twin(example("box"), readings)[1])
-    assert {row["unit"] for row in influxd.query(database, 'SELECT last("bod5") FROM "state" GROUP BY "unit"')} == {"aeration", "settler"}
+    assert {row["unit"] for row in influxd.query(database, 'SELECT last("bod5") FROM "state" GROUP BY "unit"')} == {
+        "aeration",
+        "settler",
+    }
 
 
 def test_on_the_wall_clock_with_results_back_on_mqtt_and_the_commands_beside_it(tmp_path, mosquitto):
     now = round(time.time() * SECOND) // HOUR * HOUR
-    readings = [each for each in simulated(example("box"), 6, start=now - 5 * HOUR)[0] if each.time < time.time() * SECOND - 60_000]
+    readings = [
+        each
+        for each in simulated(example("box"), 6, start=now - 5 * HOUR)[0]
+        if each.time < time.time() * SECOND - 60_000
+    ]
     listener, heard = mosquitto.listen("aerotwin/box/out/#")
     with Aerotwin(tmp_path, "run", "box", mqtt_url=mosquitto.url) as service:
         service.listening("box")
@@ -131,7 +168,9 @@ def test_a_replay_reads_from_influxdb_and_writes_back_apart_from_live_data(tmp_p
     Connections().influx().write(Points(example("box")).readings(readings))
     assert cli("replay", "box", "--influx", "--out", tmp_path, "--name", "drill").status == 0
     assert stored_forecasts(influxd, database, "replay_") == expected_forecasts(run_twin(example("box"), readings)[1])
-    assert [row["name"] for row in influxd.query(database, "SHOW MEASUREMENTS") if not row["name"].startswith("replay_")] == ["reading"]
+    assert [
+        row["name"] for row in influxd.query(database, "SHOW MEASUREMENTS") if not row["name"].startswith("replay_")
+    ] == ["reading"]
 
 
 def test_a_replay_plays_over_mqtt_under_another_name_and_check_shows_what_arrives(tmp_path, mosquitto, monkeypatch):
@@ -142,9 +181,17 @@ def test_a_replay_plays_over_mqtt_under_another_name_and_check_shows_what_arrive
     wait_for(lambda: len(heard) == 2, "both readings")
     listener.loop_stop()
     assert {each.topic for each in heard} == {"aerotwin/box-replay/in/do"}
-    mosquitto.publish([("aerotwin/box/in/do", heard[0].payload), ("aerotwin/box/in/flow", b"7"), ("plc/x", b'{"value": 1}')], retain=True)
+    mosquitto.publish(
+        [("aerotwin/box/in/do", heard[0].payload), ("aerotwin/box/in/flow", b"7"), ("plc/x", b'{"value": 1}')],
+        retain=True,
+    )
     shown = cli("check", "box", "--listen", "--seconds", 1, "--set", 'sources=[{topic="plc/#"}]').out
-    for line in ("do = 2.5 g/m3 at 2025-03-03 00:05", "flow: retained with no time", 'give one key = "plc/x"', "Not heard: flow, influent_bod5"):
+    for line in (
+        "do = 2.5 g/m3 at 2025-03-03 00:05",
+        "flow: retained with no time",
+        'give one key = "plc/x"',
+        "Not heard: flow, influent_bod5",
+    ):
         assert line in shown
 
 

@@ -23,7 +23,12 @@ def page(chromium):
         page = browser.new_page(viewport={"width": 1400, "height": 900}, timezone_id="Asia/Tokyo")
         page.on("pageerror", faults.append)
         page.on("dialog", faults.append)
-        page.on("request", lambda request: request.url.startswith(("http://127.0.0.1:", "data:", "file:")) or faults.append(request.url))
+        page.on(
+            "request",
+            lambda request: (
+                request.url.startswith(("http://127.0.0.1:", "data:", "file:")) or faults.append(request.url)
+            ),
+        )
         yield page
         browser.close()
     assert faults == []
@@ -52,9 +57,17 @@ def test_the_demo_from_calm_through_an_upset_to_a_dead_service(tmp_path, page):
 
 
 def test_a_token_users_text_and_the_plants_own_zone_and_units(tmp_path, mosquitto, page):
-    changes = {"title": MARKUP, "timezone": "America/Denver", "sensors.do.label": MARKUP, "sensors.flow.unit": "MGD", "limits.bod5": 5}
+    changes = {
+        "title": MARKUP,
+        "timezone": "America/Denver",
+        "sensors.do.label": MARKUP,
+        "sensors.flow.unit": "MGD",
+        "limits.bod5": 5,
+    }
     options = [part for key, value in changes.items() for part in ("--set", f"{key}={value}")]
-    with Aerotwin(tmp_path, "run", "box", "--clock", "data", *options, mqtt_url=mosquitto.url, api_token="open-sesame") as service:
+    with Aerotwin(
+        tmp_path, "run", "box", "--clock", "data", *options, mqtt_url=mosquitto.url, api_token="open-sesame"
+    ) as service:
         page.goto(service.url)
         expect(page.locator("#headline")).to_contain_text("Waiting")
         service.listening("box")
@@ -69,7 +82,11 @@ def test_a_token_users_text_and_the_plants_own_zone_and_units(tmp_path, mosquitt
         page.click("text=Go on")
         expect(page.locator(".alert")).to_contain_text("acknowledged")
         assert page.locator("img").count() == 0
-        for body, message in (({"set": {"flows.waste.flow": 1e9}}, "do not balance"), ({"load": {"nh4": 2}}, "not a part"), ({"x": 1}, "Extra")):
+        for body, message in (
+            ({"set": {"flows.waste.flow": 1e9}}, "do not balance"),
+            ({"load": {"nh4": 2}}, "not a part"),
+            ({"x": 1}, "Extra"),
+        ):
             answer = service.post("/api/plants/box/whatif", body, Authorization="Bearer open-sesame")
             assert answer.status_code == 422
             assert message in answer.text

@@ -100,8 +100,11 @@ def test_a_timer_turns_the_air_on_and_off():
 
 def test_aeration_follows_the_exponential_and_the_blowers_elasticity():
     plant = one_tank(
-        "oxygen-regime", {"flow": 1e-9, "bod5": 0}, {"volume": 1, "blower": "b", "kla_per_air": 0.1}, blowers={"b": {"air": 100, "elasticity": 0.5}}
-    )  # fmt: skip
+        "oxygen-regime",
+        {"flow": 1e-9, "bod5": 0},
+        {"volume": 1, "blower": "b", "kla_per_air": 0.1},
+        blowers={"b": {"air": 100, "elasticity": 0.5}},
+    )
     inputs = plant.inputs(2)
     inputs[:, plant.network.input_row["b.air"]] = 300
     oxygen = plant.network.run(np.zeros((3, 1)), np.array([0, 0.1]), inputs, tolerance=1e-6).state[2, 0]

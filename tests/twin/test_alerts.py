@@ -83,14 +83,14 @@ def test_the_papers_shock_load_recovers_when_it_should(flow, at_9):
         {"volume": 12388},
         sensors=sensors,
         normal={"s": {"max": at_9}},
-        twin={"step": "1 min"},
+        twin={"step": "3 min"},
     )
     random, readings, substrate = np.random.default_rng(0), [], 15.261
-    for minute in range(1, 60 * 29 + 16):
-        shocked = 26 * 60 < minute <= 29 * 60
+    for minute in range(3, 60 * 101 + 16, 3):
+        shocked = 98 * 60 < minute <= 101 * 60
         q, s_in = 48500 * (flow if shocked else 1), 140 * (1.3 if shocked else 1)
         rate = q / 12388 + 32
-        substrate += (q / 12388 * s_in / rate - substrate) * -np.expm1(-rate / 1440)
+        substrate += (q / 12388 * s_in / rate - substrate) * -np.expm1(-rate / 480)
         values = {"q": q, "s_in": s_in, "s": substrate}
         readings += [
             Reading(START + minute * MINUTE, tag, value * (1 + 0.002 * random.standard_normal()))
@@ -98,7 +98,7 @@ def test_the_papers_shock_load_recovers_when_it_should(flow, at_9):
         ]
     answer = [each for step in run_twin(plant, readings)[1] for each in step.recoveries or ()][-1]
     assert answer.model == "box"
-    assert abs(answer.p50 - (START + 30 * HOUR)) <= 5 * MINUTE
+    assert abs(answer.p50 - (START + 102 * HOUR)) <= 5 * MINUTE
 
 
 def test_a_plant_that_cannot_recover_says_so_and_low_oxygen_stands_alone():

@@ -29,7 +29,9 @@ READINGS = simulated(example("box"), 40, [(26, "shock")])[0]
 class Running:
     def __init__(self, folder, plant=None, data_clock=True, sinks=("webhook",)):
         self.live = LivePlant(plant or example("box"), folder, sinks, data_clock)
-        self.ingest = Ingest(Mapping(self.live.plant), self.live.journal, self.live.clock, self.live.health, lambda: None)
+        self.ingest = Ingest(
+            Mapping(self.live.plant), self.live.journal, self.live.clock, self.live.health, lambda: None
+        )
         self.live._stored_at -= 10
 
     def feed(self, readings=()):
@@ -44,7 +46,10 @@ class Running:
         return self.live.health.report()[part]
 
     def events(self):
-        return [(each["kind"], each["event"]) for each in (json.loads(p.body) for p in self.live.journal.outbox.oldest("webhook", 99))]
+        return [
+            (each["kind"], each["event"])
+            for each in (json.loads(p.body) for p in self.live.journal.outbox.oldest("webhook", 99))
+        ]
 
     def __enter__(self):
         return self
@@ -105,10 +110,13 @@ def test_an_acknowledged_alert_survives_a_restart_and_a_shelved_one_pages_nobody
 
 @pytest.mark.parametrize("data_clock", [True, False])
 def test_readings_dated_1970_or_next_year_are_kept_and_move_no_clock(tmp_path, monkeypatch, data_clock):
-    monkeypatch.setattr(time, "time", lambda: (START + 3 * HOUR + MINUTE) / SECOND)
+    now = [START + 2 * HOUR + MINUTE]
+    monkeypatch.setattr(time, "time", lambda: now[0] / SECOND)
     strays = [Reading(5000, "do", 1.0), Reading(START + 365 * DAY, "do", 1.0)]
     with Running(tmp_path, data_clock=data_clock) as running:
-        running.feed(strays[:1]).feed([*between(0, 2), strays[1]]).feed(between(2, 3))
+        running.feed(strays[:1]).feed([*between(0, 2), strays[1]])
+        now[0] += HOUR
+        running.feed(between(2, 3))
         assert (running.live.loop.published, running.estimate()) == (START + 3 * HOUR, undisturbed(3))
         assert len(list(running.live.journal.readings.between())) == len(between(0, 3)) + 2
 
@@ -129,11 +137,17 @@ def test_a_week_with_no_data_is_one_alert_and_the_twin_picks_up_again(tmp_path, 
     later = [each._replace(time=each.time + 7 * DAY) for each in between(12, 20)]
     monkeypatch.setattr(time, "time", lambda: (START + 7 * DAY + 12 * HOUR) / SECOND)
     with Running(tmp_path, data_clock=False) as running:
-        assert f"no reading has come since {iso(START + 12 * HOUR)}" in running.feed(between(0, 12)).report("problems")["data"]
+        assert (
+            f"no reading has come since {iso(START + 12 * HOUR)}"
+            in running.feed(between(0, 12)).report("problems")["data"]
+        )
     monkeypatch.setattr(time, "time", lambda: (later[-1].time + MINUTE) / SECOND)
     with Running(tmp_path, data_clock=False) as running:
         assert running.feed(later).estimate() == pytest.approx(later[-1].value, abs=0.2)
-        assert [each for each in running.events() if each[0] != "limit_forecast"] == [("sensor_fault", "raised"), ("sensor_fault", "cleared")]
+        assert [each for each in running.events() if each[0] != "limit_forecast"] == [
+            ("sensor_fault", "raised"),
+            ("sensor_fault", "cleared"),
+        ]
 
 
 def test_retention_and_the_outboxs_limit_keep_the_journal_bounded(tmp_path, monkeypatch):
@@ -172,7 +186,11 @@ def test_what_version_1_stored_opens_whole(tmp_path):
     with Running(tmp_path, load_plant(fixtures / "plant.toml")) as running:
         assert len(list(running.live.journal.readings.between())) == 6 * 12 * 3
         running.feed(between(6, 7))
-        assert (running.live.loop.published, running.report("latest"), running.report("problems")) == (START + 7 * HOUR, {}, {})
+        assert (running.live.loop.published, running.report("latest"), running.report("problems")) == (
+            START + 7 * HOUR,
+            {},
+            {},
+        )
         assert running.estimate() == pytest.approx(between(6, 7)[-1].value, abs=0.2)
 
 

@@ -17,7 +17,8 @@ from twin.times import HOUR
 @pytest.fixture(scope="module")
 def record(tmp_path_factory):
     return write_record(
-        tmp_path_factory.mktemp("record") / "record.csv", simulated(example("box"), 110, [(60, "storm"), (107, "shock")])[0]
+        tmp_path_factory.mktemp("record") / "record.csv",
+        simulated(example("box"), 110, [(60, "storm"), (107, "shock")])[0],
     )
 
 
@@ -52,7 +53,8 @@ def test_a_storm_is_listed_and_rerun_under_other_operation(record, tmp_path):
 
 
 def test_timed_actions_act_only_in_their_time(record, tmp_path):
-    actions = '[[actions]]\nat = "1 h"\naction = "more_air"\n[[actions]]\nat = 2025-03-05T19:15:00Z\nset = { "tanks.aeration.kla" = 90 }\n'
+    actions = '[[actions]]\nat = "1 h"\naction = "more_air"\n'
+    actions += '[[actions]]\nat = 2025-03-05T19:15:00Z\nset = { "tanks.aeration.kla" = 90 }\n'
     (tmp_path / "actions.toml").write_text(actions)
     compared = table_of(
         cli("replay", "box", record, "--storm", 1, "--out", tmp_path, "--actions", tmp_path / "actions.toml")

@@ -50,7 +50,7 @@ def test_soft_sensors_find_the_plants_own_constants(days):
 
 
 def test_a_restored_twin_gives_the_same_numbers_however_it_is_fed(days):
-    plant, readings = days[0], [reading for reading in simulated(days[0], 8, [(2, "shock"), (3, "stuck")])[0]]
+    plant, readings = days[0], simulated(days[0], 8, [(2, "shock"), (3, "stuck")])[0]
     whole, twin, pieces = run_twin(plant, readings)[1], Twin(plant, START), []
     while twin.time < readings[-1].time:
         pieces += twin.advance(readings, min(twin.time + 35 * MINUTE, readings[-1].time))

@@ -57,5 +57,6 @@ def advise(estimator: Estimator, forecaster: Forecaster, scenario: Scenario) -> 
     return (
         f"Best action: {plant.file.actions[name].label}. Over 24 hours it saves "
         f"{idle.hours_over[tag] - best.hours_over[tag]:.1f} h over the limit and "
-        f"{number(idle.excess_load[tag] - best.excess_load[tag])} kg of excess load ({plant.label_of(tag)}), with {cost}"
+        f"{number(idle.excess_load[tag] - best.excess_load[tag])} kg of excess load "
+        f"({plant.label_of(tag)}), with {cost}"
     ) + (f"; {number(untreated)} m3 must be held elsewhere." if untreated > 0.02 * idle.treated else ".")

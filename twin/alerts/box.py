@@ -26,7 +26,7 @@ _READ = readout([{0: 1.0}, {2: 1.0}])  # S and O
 @cache
 def _box() -> Network:
     """One cubic metre. All of its substrate ends as oxygen used."""
-    varied = {"activities": {"heterotroph_activity": []} | {name: [name] for name in _VARIED}}
+    varied = {"activities": {name: [name] for name in _VARIED}}
     kinetics = load_kinetics("oxygen-regime").with_values({"K_0": 1, "K_e": 1}).extended(varied)
     settings = {INFLOW: 0.0, TEMPERATURE: 20.0, "kla": 0.0} | dict.fromkeys(_VARIED, 1.0)
     links = Link("feed", "box", {INFLOW: 1.0}), Link("box", "effluent", {INFLOW: 1.0})

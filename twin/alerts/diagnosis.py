@@ -98,14 +98,18 @@ class Diagnosis:
             for size in (1.4, 2.0, 2.7, 3.6, 5.0)
         ]
         # Nitrifiers are the first to suffer; how much the rest do depends on the poison.
-        activities = [name for name in ("nitrifier_activity", "heterotroph_activity") if name in forcing.factors]
+        activities: list[str] = [
+            name for name in ("nitrifier_activity", "heterotroph_activity") if name in forcing.factors
+        ]
         for left in (0.55, 0.35, 0.2, 0.08):
             for harm in (0.0, 0.4, 1.0) if len(activities) == 2 else (1.0,) * len(activities):
                 changes = {name: np.log(left) * (harm if at else 1.0) for at, name in enumerate(activities)}
                 causes.append(Cause("toxic_inhibition", changes))
         transfers = [name for name in forcing.factors if name.endswith(".transfer")]
         for group in ([transfers] if len(transfers) > 1 else []) + [[name] for name in transfers[:6]]:
-            causes += [Cause("aeration_failure", dict.fromkeys(group, np.log(left))) for left in (0.5, 0.25, 0.08)]
+            causes += [
+                Cause("aeration_failure", dict.fromkeys(group, float(np.log(left)))) for left in (0.5, 0.25, 0.08)
+            ]
         return causes
 
     def _rerun(self, causes: list[Cause], values: Floats | None = None) -> tuple[Floats, Floats]:

@@ -57,8 +57,10 @@ def _answer(plant: Plant, now: int, tag: str, model: Model, hours: Floats, cause
         text = f"{label}: in range."
     elif cause_lasts:
         most = span_text(late - now) if late else "over a day"
-        text = f"{label}: back in range about {span_text(middle - now)} after it ends ({span_text(early - now)} to {most})."
+        least = span_text(early - now)
+        text = f"{label}: back in range about {span_text(middle - now)} after it ends ({least} to {most})."
     else:
         most = clock_text(late, plant.zone) if late else "beyond the horizon"
-        text = f"{label}: back in range about {clock_text(middle, plant.zone)} ({clock_text(early, plant.zone)} to {most})."
+        least = clock_text(early, plant.zone)
+        text = f"{label}: back in range about {clock_text(middle, plant.zone)} ({least} to {most})."
     return Recovery(now, tag, model, early, middle, late, cause_lasts, shown, text)

@@ -1,5 +1,7 @@
 """The last few hours, kept so that they can be run again under other assumptions."""
 
+from typing import Any
+
 import numpy as np
 
 from models.arrays import Floats
@@ -36,11 +38,17 @@ class Trail:
         readings = [cycle.plausible.get(probe.tag, np.nan) for probe in estimator.compared]
         means = ensemble.members.mean(axis=1)
         state, slow, fast = np.split(means, [len(ensemble.state), len(means) - len(ensemble.fast)])
-        latest: list[tuple[Floats, object]] = [
-            (self.states, state), (self.slow, slow), (self.fast, fast), (self.values, cycle.values[1]),
-            (self.departures, estimator.influent.departure), (self.usual, estimator.influent.usual), (self.readings, readings), (self.wet, estimator.influent.wet[0]),
+        latest: list[tuple[Floats, Any]] = [
+            (self.states, state),
+            (self.slow, slow),
+            (self.fast, fast),
+            (self.values, cycle.values[1]),
+            (self.departures, estimator.influent.departure),
+            (self.usual, estimator.influent.usual),
+            (self.readings, readings),
+            (self.wet, estimator.influent.wet[0]),
             (self.days, cycle.days[1]),
-        ]  # fmt: skip
+        ]
         for array, row in latest:
             array[:-1] = array[1:]
             array[-1] = row

@@ -97,9 +97,11 @@ class Watch:
         time, alerts = self.board.time, self.board.open
         hourly = time % HOUR == 0 and self.causes.lasting
         due = [
-            key for key, alert in alerts.items()
-            if alert.kind != "sensor_fault" and (alert.raised == time or (key in self.causes.upsets and (hourly or self._news)))
-        ]  # fmt: skip
+            key
+            for key, alert in alerts.items()
+            if alert.kind != "sensor_fault"
+            and (alert.raised == time or (key in self.causes.upsets and (hourly or self._news)))
+        ]
         advice = advise(self._estimator, self._forecaster, self.causes.scenario()) if due else ""
         for key in due:
             self.board.update(key, advice=advice)

@@ -44,7 +44,7 @@ class Error(NamedTuple):
     before: float
     after: float
     constant: float
-    count: int
+    readings: int
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,8 @@ def calibrate(
         else list(left_out)
     )
     used = {tag: ~np.isin(times // DAY, held) for tag, (times, _) in hindcast.measured.items()}
-    before, changes, fitted = hindcast.run(plant), {}, {}
+    before, fitted = hindcast.run(plant), {}
+    changes: dict[str, Any] = {}
     for stage_names, stage_tags in _stages(plant, names, list(hindcast.measured), staged):
         current = plant.changed(changes)
         chosen = knobs(current, stage_names)

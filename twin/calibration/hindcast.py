@@ -116,10 +116,9 @@ class Hindcast:
                     (tanks.index(probe.place), values[step] / weights[component] - held)
                 )
         for component, known in shifts.items():
+            places, sizes = np.array(sorted(known)).T
             rows = [network.tank_rows(tank).start + component for tank in tanks]
-            state[rows, 0] = np.maximum(
-                state[rows, 0] + np.interp(range(len(tanks)), *zip(*sorted(known), strict=True)), 0
-            )
+            state[rows, 0] = np.maximum(state[rows, 0] + np.interp(np.arange(len(tanks)), places, sizes), 0)
         return state
 
     def _read(self, plant: Plant, key: Key, curve: Floats, inflow: Floats) -> Floats:

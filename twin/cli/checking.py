@@ -32,7 +32,8 @@ def show_plant(plant: Plant, pictures: Path) -> None:
     volume = sum(tank.volume for tank in file.tanks.values())
     say(f"{plant.title}: the plant file is sound.")
     say(
-        f"Kinetics {plant.kinetics.name}; {number(volume)} m3 of tanks; {24 * volume / file.influent.flow:.1f} h at the usual flow; {len(plant.probes)} sensors."
+        f"Kinetics {plant.kinetics.name}; {number(volume)} m3 of tanks; "
+        f"{24 * volume / file.influent.flow:.1f} h at the usual flow; {len(plant.probes)} sensors."
     )
     readouts = Readouts(plant, plant.figures)
     steady = readouts.finish(plant.network.run(plant.steady, np.zeros(1), plant.inputs(), readouts.wanted).values)[
@@ -86,9 +87,10 @@ def show_data(plant: Plant, data: list[Path]) -> None:
 
 def show_connections() -> None:
     connections, failures = Connections(), []
-    for server in filter(None, (connections.broker(), connections.influx(), connections.grafana())):
+    for server in (connections.broker(), connections.influx(), connections.grafana()):
         try:
-            say(f"Connected to {server.check()}.")
+            if server is not None:
+                say(f"Connected to {server.check()}.")
         except AdapterError as error:
             failures.append(str(error))
     if webhook := connections.webhook():
@@ -117,7 +119,8 @@ def show_messages(plant: Plant, more_topics: list[str], seconds: float) -> None:
                     heard.add(tag)
                     when = "its arrival" if sample.time is None else local(min(sample.time, 10**14), plant.zone)
                     say(
-                        f"  {tag} = {sample.value:g} {plant.probes[tag].unit} at {when}{'' if sample.good else ', bad quality'}"
+                        f"  {tag} = {sample.value:g} {plant.probes[tag].unit} at {when}"
+                        + ", bad quality" * (not sample.good)
                     )
 
     topics = [*mapping.topics, *mapping.sparkplug_topics, *more_topics]

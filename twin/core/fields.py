@@ -137,7 +137,7 @@ class Field:
             geometry.grid.axes,
             geometry.size,
             coarse,
-            mesh.spread(velocity)[:, *picked],
+            np.array([mesh.spread(each)[picked] for each in velocity]),
             figures,
             geometry.walls,
         )

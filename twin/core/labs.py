@@ -27,7 +27,7 @@ class LabBook:
             self._believed[:, time // QUARTER % _SLOTS] = [*estimates, inflow]
 
     def surprise(self, now: int, sampled: int, tag: str, result: float) -> tuple[float, float] | None:
-        """How far a result lies from the belief, and its noise. A composite is weighted by flow, over the day before."""
+        """How far a result lies from the belief, and its noise. A composite is weighted by flow, over its day."""
         probe = self.probes[self.row[tag]]
         last = min(round(sampled / QUARTER), now // QUARTER)
         slots = np.arange(last - (95 if probe.table.lab == "composite" else 0), last + 1) % _SLOTS

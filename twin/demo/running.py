@@ -16,6 +16,7 @@ from adapters.mqtt.link import Broker
 from adapters.mqtt.publisher import Publisher
 from twin.demo.plant import UPSETS, SimulatedPlant, demo_plant
 from twin.history.playback import as_messages
+from twin.plant.plant import Plant
 from twin.service.connections import Connections
 from twin.service.live import LivePlant
 from twin.service.service import Service
@@ -55,3 +56,13 @@ def _play(
         with suppress(DeliveryError):
             publisher.send(as_messages(live.name, simulated.step()))
     publisher.close()
+
+
+def feed(plant: Plant, broker: Broker, history_days: float) -> None:
+    """Publishes a simulated plant's past at once, and then its present in real time, until the process ends."""
+    simulated = SimulatedPlant(plant, (round(time.time() * SECOND - history_days * DAY)) // plant.step * plant.step)
+    publisher = Publisher(broker)
+    while True:
+        messages = as_messages(plant.name, simulated.step())
+        time.sleep(max(simulated.time / SECOND - time.time(), 0))
+        publisher.send(messages)

@@ -38,7 +38,7 @@ class Bands:
         self._stretch += known * _PACE * (1 + 48 / (self._count + 24)) * (beyond - _OUTSIDE)
         np.clip(self._stretch, -1.5, 2.5, out=self._stretch)
         errors = np.abs(readings - np.array([middle, then, np.broadcast_to(yesterday, then.shape)]))
-        latest = np.vstack([np.where(np.isfinite(errors), errors, errors[1]), ~beyond.any(axis=0)[None]])
+        latest = np.vstack([np.where(np.isfinite(errors), errors, errors[1]), ~beyond.any(axis=0, keepdims=True)])
         self._scores += np.nan_to_num(known * (latest - self._scores)) / np.clip(self._count, 1, _SCORED_HOURS)
 
     def widths(self, spreads: Floats) -> Floats:
@@ -52,9 +52,12 @@ class Bands:
 
     def scores(self, scales: Floats) -> tuple[Score, ...]:
         """In units that are `scales` of the engine's."""
-        errors = (self._scores[:3] / scales).T.tolist()
+        error, persistence, yesterday = (self._scores[:3] / scales).tolist()
+        cover, count = self._scores[3].tolist(), self._count.astype(int).tolist()
         return tuple(
-            Score(tag, int(lead), *errors[at][row], float(self._scores[3, row, at]), int(self._count[row, at]))
+            Score(
+                tag, int(lead), error[row][at], persistence[row][at], yesterday[row][at], cover[row][at], count[row][at]
+            )
             for at, tag in enumerate(self._tags)
             for row, lead in enumerate(LEADS)
             if lead in SCORED_LEADS and self._count[row, at]

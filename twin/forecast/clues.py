@@ -52,7 +52,7 @@ class History:
             self._pattern.refit(1 / 24)
 
     def past(self, time: int, quarters_ago: np.ndarray | int) -> Floats:
-        return self._readings[(time // QUARTER - quarters_ago) % _SLOTS].astype(np.float64)
+        return np.asarray(self._readings[(time // QUARTER - quarters_ago) % _SLOTS], np.float64)
 
     def clues(self, time: int, otherwise: Floats) -> Clues:
         """`otherwise` stands in for a reading that is missing now."""

@@ -62,7 +62,7 @@ class Correction:
         self._tags, count = tags, len(tags)
         self.history = History(tags, zone)
         first, rest = ([at for at, tag in enumerate(tags) if (tag in foremost) == wanted] for wanted in (True, False))
-        groups = (first, [*first, *rest][:_MOST_PEERS]), (rest, [])
+        groups: list[tuple[list[int], list[int]]] = [(first, [*first, *rest][:_MOST_PEERS]), (rest, [])]
         self._groups = [_Group(columns, peers) for columns, peers in groups if columns]
         self._issued = np.full((24, len(LEADS), count), np.nan)
         self._by_hour = np.zeros((2, 24, len(LEADS), count))  # the usual forecast and outcome, by the hour forecast

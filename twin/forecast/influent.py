@@ -150,11 +150,19 @@ class InfluentForecaster:
     def views(self) -> Views:
         names = self.forcing.series[: self._count]
         parts = {
-            "heard": self.heard, "level": self._level, "usual": self.usual, "departure": self.departure, "scatter": self.scatter,
-            "days_seen": self.days_seen, "excess_hours": self._excess_hours, "smoothed": self._smoothed.T,
-            "dilution": self._dilution.T, "gram": self._pattern.gram, "moments": self._pattern.moments,
+            "heard": self.heard,
+            "level": self._level,
+            "usual": self.usual,
+            "departure": self.departure,
+            "scatter": self.scatter,
+            "days_seen": self.days_seen,
+            "excess_hours": self._excess_hours,
+            "smoothed": self._smoothed.T,
+            "dilution": self._dilution.T,
+            "gram": self._pattern.gram,
+            "moments": self._pattern.moments,
             "weights": self._pattern.weights,
-        }  # fmt: skip
+        }
         views = (
             self._rain.views()
             | {"influent.wet": self.wet}

@@ -85,7 +85,7 @@ def run_ahead(estimator: Estimator, readouts: Readouts, scenario: Scenario, memb
 
 
 def cripple(usual: Plant, plant: Plant, inputs: Floats, setting: str, most: Floats) -> None:
-    """Holds a failed blower to `most` (times, members), where that is not NaN. Capacity that `plant` adds still works."""
+    """Holds a failed blower to `most` (times, members), where that is not NaN. What `plant` adds still works."""
     rows = plant.network.input_row
     if (key := f"{setting}.max" if f"{setting}.max" in rows else setting) in rows:
         standby = max(plant.layout.settings[key] - usual.layout.settings.get(key, np.inf), 0.0)

@@ -121,7 +121,8 @@ def _process(plant: Plant, source: Source) -> list[Json]:
         _signal(plant, source, tag, width=8) for tag, probe in plant.probes.items() if not probe.role.startswith("rain")
     ]
     declared = plant.kinetics.declared.signals
-    for name in (name for name in ("do", "nh4", "no3", "bod5", "tss") if name in declared):
+    shown: list[str] = [name for name in ("do", "nh4", "no3", "bod5", "tss") if name in declared]
+    for name in shown:
         query = source.select(f'mean("{name}")', "state", 'GROUP BY time($__interval), "unit" fill(none)')
         listed.append(
             panels.lines(
@@ -137,7 +138,7 @@ def _process(plant: Plant, source: Source) -> list[Json]:
         listed.append(panels.lines(*describe(plant, name), source, [target], 8))
     for tank, geometry in plant.grids.items():
         cells = picked("last", *(f"x{at:02}" for at in range(min(FIELD_COLUMNS, geometry.mesh.shape[0]))))
-        for name in [name for name in ("do", "nh4", "bod5") if name in declared][:2]:
+        for name in shown[:2]:
             query = source.select(cells, "field", 'GROUP BY "row"', unit=tank, signal=name)
             listed.append(panels.heat_map(f"Inside {tank}: {declared[name].label}, g/m3", source, query))
     return listed

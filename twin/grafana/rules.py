@@ -25,7 +25,7 @@ def rules(plant: Plant, datasource: str) -> list[Json]:
     def rule(
         part: str, title: str, query: str, seconds: int, test: tuple[str, float], severity: str, silence: str = "OK"
     ) -> Json:
-        steps = [
+        steps: list[Json] = [
             source.target(query) | {"intervalMs": 60_000, "maxDataPoints": 1000},
             {"refId": "B", "type": "reduce", "expression": "A", "reducer": "last", "settings": {"mode": "dropNN"}},
             {

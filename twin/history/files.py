@@ -32,7 +32,7 @@ class Gathered:
 
 def table_options(plant: Plant) -> TableOptions:
     stated = plant.file.data
-    return TableOptions(**stated.model_dump() | {"timezone": ZoneInfo(stated.timezone or plant.file.timezone)})
+    return TableOptions(ZoneInfo(stated.timezone or plant.file.timezone), **stated.model_dump(exclude={"timezone"}))
 
 
 def folded(name: str) -> str:

@@ -124,9 +124,16 @@ class Tape:
         )
 
     def _run(
-        self, plants: list[tuple[int, Plant]], state: Floats, times: Ints, days: Floats, values: Floats, factors: Floats,
-        wet: Floats, usual: Floats,
-    ) -> Floats:  # fmt: skip
+        self,
+        plants: list[tuple[int, Plant]],
+        state: Floats,
+        times: Ints,
+        days: Floats,
+        values: Floats,
+        factors: Floats,
+        wet: Floats,
+        usual: Floats,
+    ) -> Floats:
         read, before = np.zeros((len(times), len(self._readouts.names), 1)), self._plant
         cuts = [*(min(int(np.searchsorted(times, time)), len(times) - 1) for time, _ in plants), len(times) - 1]
         for (_, plant), first, last in zip(plants, cuts, cuts[1:], strict=False):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 
 from models import network
 from models.airlift.riser import OXYGEN_IN_AIR
@@ -64,7 +65,7 @@ def _links(file: PlantFile, streams: list[Stream], mixing: Mapping[str, Compartm
         for setting, weight in (term for stream in streams if stream.target == tank for term in stream.flow.items()):
             through[setting] = through.get(setting, 0.0) + parts.back_mixing * weight
         names = compartment_names(tank, parts.count)
-        for one, next_one in zip(names, names[1:], strict=False):
+        for one, next_one in pairwise(names):
             links += [network.Link(one, next_one, through), network.Link(next_one, one, through)]
     return tuple(links)
 

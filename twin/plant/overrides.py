@@ -1,6 +1,8 @@
 """Changes to a plant file, given as `KEY=VALUE` or as a mapping."""
 
 import copy
+import json
+import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping, MutableMapping
 from typing import Any
@@ -14,8 +16,9 @@ def pairs(overrides: Overrides) -> Iterator[tuple[str, Any]]:
     """Dotted keys and their values. A value that is not TOML is taken as text, so `flow=770 m3/h` needs no quotes."""
     if isinstance(overrides, Mapping):
         for key, value in overrides.items():
-            if isinstance(value, Mapping) and not key.endswith(("to", "position")):
-                yield from ((f"{key}.{inner}", each) for inner, each in pairs(value))
+            if isinstance(value, Mapping) and key.rpartition(".")[2] not in ("to", "position"):
+                below = {f"{key}.{json.dumps(name) if '.' in name else name}": each for name, each in value.items()}
+                yield from pairs(below)
             else:
                 yield key, value
         return
@@ -29,8 +32,15 @@ def pairs(overrides: Overrides) -> Iterator[tuple[str, Any]]:
             yield key, value
 
 
+def _next_name(table: Mapping[str, Any], key: str) -> tuple[str, str]:
+    if quoted := re.match(r'("(?:[^"\\]|\\["\\]|\\u[0-9a-f]{4})*")(?:\.|$)', key):
+        return json.loads(quoted[1], strict=False), key[quoted.end() :]
+    name = max((name for name in table if f"{key}.".startswith(f"{name}.")), key=len, default=key.partition(".")[0])
+    return name, key[len(name) + 1 :]
+
+
 def set_key(tables: MutableMapping[str, Any], key: str, value: Any) -> None:
-    """In place. A name that holds dots is found whole, and a list's items count from 1."""
+    """In place. A new name that holds dots goes in double quotes, and a list's items count from 1."""
     table: Any = tables
     rest = key
     while True:
@@ -40,9 +50,7 @@ def set_key(tables: MutableMapping[str, Any], key: str, value: Any) -> None:
                 raise InputError(f"{key}: {number!r} is not a place in that list; count from 1 to {len(table)}")
             name: Any = int(number) - 1
         elif isinstance(table, MutableMapping):
-            whole = [name for name in table if f"{rest}.".startswith(f"{name}.")]
-            name = max(whole, key=len) if whole else rest.partition(".")[0]
-            rest = rest[len(name) + 1 :]
+            name, rest = _next_name(table, rest)
             if rest and name not in table:
                 table[name] = {}
         else:

@@ -25,7 +25,7 @@ class Stream(NamedTuple):
 
 def usual_flows(file: PlantFile) -> dict[str, float]:
     """The settings that flows are made of."""
-    pumps = {f"{name}.flow": each.flow for name, each in [*file.feeds.items(), *file.flows.items()]}
+    pumps = {f"{name}.flow": each.flow for name, each in (file.feeds | file.flows).items()}
     return {INFLOW: file.influent.flow} | pumps | {f"{name}.air": each.air for name, each in file.blowers.items()}
 
 

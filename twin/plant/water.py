@@ -48,18 +48,19 @@ class Water:
         """(components, ...) for some measures, as numbers or arrays. The rest follow their leader, or stay usual."""
         values = dict(self.usual) | dict(measures)
         for name, measure in self._declared.items():
-            if name not in measures and measure.follows in measures and self.usual[measure.follows]:
-                values[name] = measures[measure.follows] * (self.usual[name] / self.usual[measure.follows])
+            leader = measure.follows or ""
+            if name not in measures and leader in measures and self.usual[leader]:
+                values[name] = measures[leader] * (self.usual[name] / self.usual[leader])
         result = self._kinetics.split_influent(values)
         for row, concentration in self._components.items():
             result[row] += concentration
         return result
 
     def _completed(self, place: str, given: dict[str, float], dose: bool) -> dict[str, float]:
-        for name, (measure, factor) in self._stand_ins.items():
-            if name in given and name not in self._declared and measure not in given:
+        for name, (meant, factor) in self._stand_ins.items():
+            if name in given and name not in self._declared and meant not in given:
                 # Where only Kjeldahl nitrogen is known, two thirds of it is taken as ammonium, as in raw sewage.
-                given[measure] = given[name] * (2 / 3 if name == "tkn" else factor)
+                given[meant] = given[name] * (2 / 3 if name == "tkn" else factor)
         if "tkn" in given and "organic_n" not in given:
             if given["tkn"] < given["nh4"]:
                 raise PlaceError(f"{place}.tkn", "Kjeldahl nitrogen includes the ammonium, so it cannot be less")

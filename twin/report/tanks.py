@@ -103,7 +103,8 @@ def mixing_text(geometry: Geometry) -> str:
     residence, parts = geometry.residence, geometry.compartments
     short = "short-circuiting" if residence.first_tenth < 0.1 else "no short-circuiting"
     return (
-        f"{geometry.mesh.cells:,} cells; dead volume {100 * residence.dead_volume:.0f} %; a tenth of the water has left after "
+        f"{geometry.mesh.cells:,} cells; dead volume {100 * residence.dead_volume:.0f} %; "
+        f"a tenth of the water has left after "
         f"{residence.first_tenth:.2f} passages ({short}); forecasts take it as {parts.count} mixed "
         f"{'tank' if parts.count == 1 else 'tanks in series'}"
     )

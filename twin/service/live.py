@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from adapters.influx.client import Influx
 
 MAX_OUTBOX = 512 * 2**20
-"""Bytes that may wait for InfluxDB. Past it the oldest results go; readings, alerts and the last checkpoint never do."""
+"""Bytes that may wait for InfluxDB. Past it the oldest results go, but no reading, alert or last checkpoint."""
 
 _QUIET_SECONDS = 2.5
 _WAITS_FOR_BROKER, _WAITS_FOR_INFLUX = 120.0, 15.0

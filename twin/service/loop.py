@@ -20,7 +20,7 @@ _FIELDS_KEPT = DAY
 
 
 def restored(plant: Plant, journal: Journal, health: Health, before: int | None = None) -> tuple[Twin, int] | None:
-    """The twin of the newest checkpoint that can be read, and the number of the last reading that it had been offered."""
+    """The twin of the newest checkpoint that can be read, and the last reading that it had been offered."""
     for time in journal.checkpoints.times():
         try:
             if before is None or time < before:
@@ -50,7 +50,7 @@ class Loop:
         self._window = round(plant.file.twin.rewind * DAY)
 
     def catch_up(self, target: int, stopping: Callable[[], bool] = lambda: False) -> bool:
-        """Steps to `target`, an hour to a transaction. Tells whether it did anything. After an error it starts from disk."""
+        """Steps to `target`, an hour to a transaction. Tells whether it moved. After an error it starts from disk."""
         moved = False
         while not stopping():
             with self.lock:

@@ -94,13 +94,14 @@ class Points:
         return self._starts[key]
 
     def _forecast(self, forecast: Forecast) -> Iterator[str]:
-        """The lead, in minutes, is added to the time as milliseconds. So `first()` in a grid cell is the newest issue."""
+        """The lead, in minutes, is added to the time as milliseconds, so `first()` finds the newest issue."""
         issued, times = forecast.issued, forecast.times.tolist()
         leads = [(time - issued) // MINUTE for time in times]
         for tag, band in forecast.bands.items():
             start = self._start("forecast", tag=tag)
             for time, lead, (low, middle, high) in zip(times, leads, band.T.tolist(), strict=True):
-                yield f"{start},lead={lead:04} p05={low:.6g},p50={middle:.6g},p95={high:.6g},issued={issued} {time + lead}"
+                fields = f"p05={low:.6g},p50={middle:.6g},p95={high:.6g},issued={issued}"
+                yield f"{start},lead={lead:04} {fields} {time + lead}"
         for risk in forecast.risks:
             hours = None if risk.start is None else (risk.start - issued) / HOUR
             yield self.line(

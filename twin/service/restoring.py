@@ -18,7 +18,7 @@ from twin.times import DAY
 if TYPE_CHECKING:
     from adapters.influx.client import Influx
 
-_PAGE = 20_000
+_PAGE = 5000
 
 
 def influx_readings(influx: "Influx", plant: Plant, start: int, end: int) -> Iterator[Row]:
@@ -26,13 +26,14 @@ def influx_readings(influx: "Influx", plant: Plant, start: int, end: int) -> Ite
     for tag in plant.probes:
         after = start - 1
         while True:
-            text = f'SELECT "value", "good" FROM "reading" WHERE "plant" = $plant AND "tag" = $tag AND time > {after}ms AND time <= {end}ms LIMIT {_PAGE // 4}'
+            text = 'SELECT "value", "good" FROM "reading" WHERE "plant" = $plant AND "tag" = $tag'
+            text += f" AND time > {after}ms AND time <= {end}ms LIMIT {_PAGE}"
             rows = influx.query(text, plant=stored_name(plant.name), tag=stored_name(tag))
             yield from (
                 (row["time"], tag, math.nan if row["value"] is None else float(row["value"]), bool(row["good"]))
                 for row in rows
             )
-            if len(rows) < _PAGE // 4:
+            if len(rows) < _PAGE:
                 break
             after = rows[-1]["time"]
 

@@ -66,7 +66,7 @@ class Service:
         for live in self.plants.values():
             if self._broker:
                 live.listen(self._broker, self._connections.mqtt_client_id)
-        for thread in (*self._workers, *self._couriers):
+        for thread in self._workers + self._couriers:
             thread.start()
         seconds = min(0.25 + len(self.plants) / 100, 10.0)
         self._scheduler.add_job(self._tick, "interval", seconds=seconds, misfire_grace_time=None, coalesce=True)
@@ -81,9 +81,9 @@ class Service:
             live.stopping.set()
             for subscriber in live.subscribers:
                 subscriber.stop()
-        for _ in self._workers:
+        for _worker in self._workers:
             self._due.put(None)
-        for thread in (*self._workers, *self._couriers):
+        for thread in self._workers + self._couriers:
             thread.join(5)
         for live in self.plants.values():
             live.close()

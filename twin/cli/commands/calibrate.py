@@ -61,7 +61,13 @@ def calibrate(
         if errors:
             say(f"\nMean absolute error on the days {title}")
             cells = [
-                (e.tag + ", looking ahead" * e.ahead, f"{e.before:.3g}", f"{e.after:.3g}", f"{e.constant:.3g}", e.count)
+                (
+                    e.tag + ", looking ahead" * e.ahead,
+                    f"{e.before:.3g}",
+                    f"{e.after:.3g}",
+                    f"{e.constant:.3g}",
+                    e.readings,
+                )
                 for e in errors
             ]
             table(["Sensor", "Before", "After", "A constant", "Readings"], cells)

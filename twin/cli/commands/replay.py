@@ -42,9 +42,15 @@ def storms(
     ]
     headings += [f"Worst {name}{'' if measured else ' (model)'}, {loaded.unit_of(name)}" for name in worst]
     rows = [
-        (at + 1, local(s.start, loaded.zone), span_text(s.end - s.start), *map(number, (s.peak, s.volume, s.excess)), *(number(v[at]).replace("nan", "") for v in worst.values()))
+        (
+            at + 1,
+            local(s.start, loaded.zone),
+            span_text(s.end - s.start),
+            *map(number, (s.peak, s.volume, s.excess)),
+            *(number(v[at]).replace("nan", "") for v in worst.values()),
+        )
         for at, s in enumerate(found)
-    ]  # fmt: skip
+    ]
     table(headings, rows, left=2)
 
 

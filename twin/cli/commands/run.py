@@ -1,4 +1,4 @@
-"""aerotwin run, demo and backup"""
+"""aerotwin run, demo, feed and backup"""
 
 from enum import StrEnum
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from twin.cli.options import DEFAULT_PORT, DEFAULT_STATE, PortOption, SetOption
+from twin.cli.options import DEFAULT_PORT, DEFAULT_STATE, PlantArgument, PortOption, SetOption
 from twin.cli.terminal import say
 from twin.errors import InputError
 
@@ -40,7 +40,8 @@ def run(
 
     log_to_terminal()
     files = [file for path in plants for file in (sorted(path.glob("*.toml")) or [path] if path.is_dir() else [path])]
-    loaded, broken = [], {}
+    loaded = []
+    broken: dict[str, str] = {}
     for file in files:
         try:
             action_plants(plant := load_plant(file, overrides or ()))
@@ -71,6 +72,29 @@ def demo(
         run_demo(listener, speed)
 
 
+def feed(
+    plant: PlantArgument,
+    history: Annotated[float, typer.Option(min=0, max=60, metavar="DAYS", help="Of past readings to send first.")] = 2,
+    wait: Annotated[
+        float, typer.Option(min=0, metavar="SECONDS", help="Before starting, for a twin to subscribe.")
+    ] = 0,
+    overrides: SetOption = None,
+) -> None:
+    """Publish a simulated plant's readings by MQTT, to try out a deployment. Never feed a real plant's twin."""
+    import time
+
+    from twin.demo import running
+    from twin.plant.loading import load_plant
+    from twin.service.connections import Connections
+
+    loaded = load_plant(plant, overrides or ())
+    if (broker := Connections().broker()) is None:
+        raise InputError("set AEROTWIN_MQTT_URL to the broker that the readings should go to")
+    say(f"Publishing simulated readings of {loaded.name} to {broker.name}. Ctrl+C stops it.")
+    time.sleep(wait)
+    running.feed(loaded, broker, history)
+
+
 def backup(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the copies; it can serve as --state.")],
     state: StateOption = DEFAULT_STATE,
@@ -90,5 +114,5 @@ def backup(
 
 
 def register(app: typer.Typer) -> None:
-    for command in (run, demo, backup):
+    for command in (run, demo, feed, backup):
         app.command()(command)

@@ -1,0 +1,7 @@
+apiVersion: 1
+providers:
+- name: aerotwin
+  type: file
+  folder: aerotwin
+  folderUid: aerotwin
+  options: {path: /etc/grafana/provisioning/dashboards/aerotwin}

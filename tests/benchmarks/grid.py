@@ -1,0 +1,154 @@
+"""The grid's accuracy, its speed against real time and against FiPy, and the thesis's scenarios."""
+
+from pathlib import Path
+
+import numpy as np
+
+from models.grid import tank
+from models.grid.flow import PotentialFlow
+from models.grid.mesh import Mesh
+from models.grid.reactions import Reactions
+from models.kinetics import load_kinetics
+from tests import grids
+from tests.benchmarks._timing import one_core, seconds
+from twin import Plant, load_plant, simulate
+from twin.cli.terminal import table
+
+STEP, KLA, DIFFUSIVITY = 5 / 1440, 90.0, 864.0
+START, FEED = np.array([20.0, 2000.0, 2.0]), np.array([[150.0, 2000.0, 0.0]])
+REACTIONS = Reactions(load_kinetics("oxygen-regime"))
+
+
+def stepper(size, cells, speed=600.0):
+    """A tank fed through the middle half of one end, at a mean speed in m/d."""
+    mesh = Mesh.box(size, cells)
+    inlet = mesh.share_in(((0, 0), (size[1] / 4, 3 * size[1] / 4), *((0, extent) for extent in size[2:])))
+    outlet = mesh.share_in(((size[0], size[0]), *((0, extent) for extent in size[1:])))
+    flow = PotentialFlow(mesh, inlet[None], outlet).at(np.array([speed * np.prod(size[1:])]))
+    field = np.tile(START[:, None], mesh.cells)
+    return (
+        mesh,
+        flow,
+        field,
+        lambda days=STEP: tank.advance(field, mesh, flow, DIFFUSIVITY, FEED, REACTIONS, {"kla": KLA}, days),
+    )
+
+
+def fipy_run(mesh, flow, steps, substeps):
+    """The same flow, feed and rates: central differences, and implicit Euler with the rates linearised."""
+    import fipy
+
+    (nx, ny), (dx, dy) = mesh.shape, mesh.spacing
+    grid = fipy.Grid2D(dx=dx, dy=dy, nx=nx, ny=ny)
+    across, up = np.zeros((ny, nx + 1)), np.zeros((ny + 1, nx))
+    across[:, 1:], up[1:] = mesh.spread(flow.faces[0]).T / dy, mesh.spread(flow.faces[1]).T / dx
+    velocity = fipy.FaceVariable(
+        grid, rank=1, value=[np.r_[0 * up.ravel(), across.ravel()], np.r_[up.ravel(), 0 * across.ravel()]]
+    )
+    fed, left = (
+        fipy.CellVariable(grid, value=mesh.spread(each).T.ravel() / mesh.cell_volume)
+        for each in (flow.inflow[0], flow.outflow)
+    )
+    S, X, oxygen = fields = [fipy.CellVariable(grid, value=value) for value in START]
+    rate = 1.04 * X / (100 + S) / (0.2 + oxygen)
+    gains = 0, 1.04 * S / (100 + S) * oxygen / (0.2 + oxygen) * X, KLA * 8
+    losses = rate * oxygen / 0.55, 0.055, KLA + 0.5 * rate * S / 0.55
+    equations = [
+        fipy.TransientTerm() + fipy.CentralDifferenceConvectionTerm(velocity) + fipy.ImplicitSourceTerm(left + loss)
+        == fipy.DiffusionTerm(DIFFUSIVITY) + fed * feed + gain
+        for feed, gain, loss in zip(FEED[0], gains, losses, strict=True)
+    ]
+
+    def run():
+        for _ in range(steps * substeps):
+            for equation, field in zip(equations, fields, strict=True):
+                equation.solve(field, dt=STEP / substeps)
+
+    return seconds(run), fields[0].value.reshape(ny, nx).T.ravel()
+
+
+def against_fipy(steps=6):
+    """Half an hour of a front entering. The reference is FiPy's own, extrapolated to a step of zero."""
+    mesh, flow, field, step = stepper((100.0, 25.0), (200, 50))
+    ours = seconds(lambda: [step() for _ in range(steps)])
+    runs = {substeps: fipy_run(mesh, flow, steps, substeps) for substeps in (1, 2, 4, 8, 16, 32)}
+    exact = 2 * runs[32][1] - runs[16][1]
+    rows = [("aerotwin", f"{ours:.2f}", f"{np.abs(field[0] - exact).mean():.4f}", "1")]
+    rows += [
+        (f"FiPy, {300 / n:.3g} s steps", f"{spent:.2f}", f"{np.abs(S - exact).mean():.4f}", f"{spent / ours:.0f}")
+        for n, (spent, S) in runs.items()
+    ]
+    table(["200 x 50, 30 minutes", "Seconds", "Mean error of S, g/m3", "Times slower"], rows)
+
+
+def speed():
+    rows = []
+    for size, cells in (
+        ((25.0, 25.0), (50, 50)),
+        ((100.0, 25.0), (200, 50)),
+        ((400.0, 25.0), (800, 50)),
+        ((30.0, 8.0, 8.0), (60, 16, 16)),
+    ):
+        mesh, _, _, step = stepper(size, cells)
+        step(6 * STEP)
+        spent = seconds(step, 5)
+        rows.append(
+            (
+                " x ".join(map(str, cells)),
+                f"{1000 * spent:.1f}",
+                f"{300 / spent:,.0f}",
+                f"{1e6 * spent / mesh.cells:.2f}",
+            )
+        )
+    table(["Oxygen-regime grid", "ms a 5-minute step", "Times real time", "µs a cell"], rows)
+
+
+def accuracy():
+    def worst(ours, exact):
+        return f"{100 * np.abs(np.array(ours) / exact - 1).max():.2f}"
+
+    peclets = (1, 10, 100)
+    rows = [
+        ("Corner cooling, 2D", worst(grids.corner_cooling(2, 2 / 7, 1800), [180.78, 110.86, 79.93])),
+        ("Corner cooling, 3D", worst(grids.corner_cooling(3, 2 / 7, 2000), [63.65, 30.57, 18.72])),
+        ("Plume", worst(grids.plume(), [1.592, 0.798, 0.542, 0.420])),
+        (
+            "Wehner-Wilhelm, Pe 1 to 100",
+            worst([grids.dispersed_outlet(p, 2) for p in peclets], [grids.wehner_wilhelm(p, 2) for p in peclets]),
+        ),
+        ("Strong mixing against the box", worst([grids.dispersed_outlet(1e-6, 2)], [1 / 3])),
+    ]
+    table(["Check", "Worst error, %"], rows)
+    errors = [grids.pulse_error(cells) for cells in (40, 80, 160, 320)]
+    print("Order of convergence, 40 to 320 cells a side:", np.round(-np.diff(np.log2(errors)), 2))
+
+
+def scenarios():
+    def outlet(name, **changes):
+        return f"{simulate(load_plant(name, changes), days=0.02).outputs['tank.outlet.bod5'][-1]:.2f}"
+
+    baffles, key = load_plant("baffled").tables["tanks"]["tank"]["grid"]["baffles"], "tanks.tank.grid"
+    rows = [(f"{count} baffles", outlet("baffled", **{f"{key}.baffles": baffles[:count]})) for count in (0, 1, 2)]
+    sludge = {"influent.tss": 1000, f"{key}.baffles": []}
+    injected = {
+        "feeds.sludge": {"flow": 200, "tss": 10_000},
+        f"{key}.inlets": [{"x": 0, "z": [4, 5]}, {"from": "sludge", "x": 5, "z": 2.5}],
+    }
+    monod = load_plant("baffled").tables | {"kinetics": {"model": "monod"}}
+    for title, changes in (("Monod, no injection", sludge), ("Monod, sludge injected", sludge | injected)):
+        plant = Plant(monod, Path("baffled.toml")).changed(changes)
+        rows.append((title, f"{simulate(plant, days=0.02).outputs['tank.outlet.bod5'][-1]:.2f}"))
+    rows.append(("No carriers", outlet("mbbr", **{"tanks.tank.carriers.rate": 0})))
+    rows += [
+        (f"Fixed carriers, 5 to {end} m", outlet("mbbr", **{f"{key}.carrier_zones": [{"x": [5, end]}]}))
+        for end in (8, 12)
+    ]
+    rows.append(("Moving carriers, 5 to 12 m", outlet("mbbr")))
+    table(["Scenario, at steady state", "Outlet, g/m3"], rows)
+
+
+def main():
+    one_core()
+    for part in (accuracy, scenarios, speed, against_fipy):
+        part()
+        print()

@@ -1,0 +1,121 @@
+"""Forecasts, alerts and recovery on the simulated and the real records."""
+
+import numpy as np
+import pandas as pd
+
+from tests.benchmarks._replays import SCORED, replays, scoring_tool
+from tests.inflow import inflow_forecasts
+from tests.shared import SHARED
+from twin.cli.terminal import table
+
+MINUTE, DAY = pd.Timedelta(minutes=1), pd.Timedelta(days=1)
+
+
+def forecasts(runs):
+    tool, rows = scoring_tool(), []
+    for name, tags in SCORED.items():
+        run = runs[name]
+        record = tool.read_record(run.folder / "record.csv")
+        truth = tool.read_record(run.folder / "truth.csv") if (run.folder / "truth.csv").exists() else None
+        since = record.index[0].floor("D") + 14 * DAY if name == "boulder" else record.index[0].ceil("D") + 10 * DAY
+        for tag in tags:
+            ours, plain = (tool.score(record, tag, since, each, truth) for each in (run.forecasts, run.process))
+            leads = (f"{ratio:.2f}" for ratio in ours["ratio"])
+            rows.append(
+                (
+                    name,
+                    tag,
+                    *leads,
+                    f"{ours['ratio'].mean():.2f}",
+                    f"{100 * ours['cover'].mean():.0f}",
+                    f"{plain['ratio'].mean():.2f}",
+                )
+            )
+        for tag in ("effluent.nh4", "effluent.tn") if truth is not None else ():
+            estimate = run.estimates[run.estimates["tag"] == tag].set_index("time")["p50"]
+            print(
+                f"{name}: {tag} is estimated within {(estimate - truth[tag])[since:].abs().mean():.3f} g/m3 on average"
+            )
+    table(
+        ["Record", "Tag", *(f"{lead} h" for lead in tool.LEADS_H), "Mean", "In band, %", "Process alone"], rows, left=2
+    )
+
+
+def detection(runs, events):
+    rows = []
+    raised = {
+        name: runs[name].alerts.query("kind != 'limit_forecast'").copy()
+        for name in ("upsets", "upsets, no influent probes")
+    }
+    for event in events.itertuples():
+        cells = []
+        for alerts in raised.values():
+            during = alerts[alerts["raised"].between(event.start, event.end)]
+            right = during[
+                (during["kind"] == event.kind) & ((event.kind != "sensor_fault") | (during["tag"] == event.tag))
+            ][:1]
+            alerts.drop(right.index, inplace=True)
+            cells.append(f"{(right['raised'].iloc[0] - event.start) / MINUTE:.0f}" if len(right) else "not raised")
+        rows.append(
+            (
+                event.kind + (f" ({event.tag} {event.fault})" if event.kind == "sensor_fault" else ""),
+                f"{event.start:%m-%d}",
+                *cells,
+            )
+        )
+    table(
+        ["Event", "Day", "Minutes to its alert", "With no influent probes"],
+        [*rows, ("Any other alerts", "", *map(len, raised.values()))],
+    )
+
+
+def recovery(run, events):
+    rows, hits = [], {"plant": [], "box": []}
+    for event in events.itertuples():
+        for tag in ("do5", "nh4"):
+            if pd.isna(recovered := pd.to_datetime(getattr(event, f"{tag}_recovered"), utc=True)):
+                continue
+            asked, cells, own = event.end + 30 * MINUTE, [], run.recovery[run.recovery["tag"] == tag]
+            for model, hit in hits.items():
+                standing = own[(own["model"] == model) & own["issued"].between(event.start, asked)]["p50"][-1:]
+                error = (standing.iloc[0] - recovered) / MINUTE if len(standing) else np.nan
+                hit.append(abs(error) <= max(45, 0.3 * (recovered - asked) / MINUTE))
+                cells.append("none" if np.isnan(error) else f"{error:+.0f}")
+            rows.append((event.kind, f"{event.start:%m-%d}", tag, f"{(recovered - asked) / MINUTE:.0f}", *cells))
+    rows.append(("Within 45 min or 30 %", "", "", "", *(f"{sum(hit)} of {len(hit)}" for hit in hits.values())))
+    table(["Upset", "Day", "Tag", "Minutes left", "Plant model's error", "Box model's error"], rows, left=3)
+
+
+def other_records(runs):
+    for name in ("healthy", "boulder", "tilburg"):
+        alerts, times = runs[name].alerts.query("kind != 'limit_forecast'"), runs[name].estimates["time"]
+        print(f"{name}: {len(alerts)} alerts in {(times.max() - times.min()) / DAY:.0f} days, limit_forecast apart")
+        for alert in alerts.itertuples():
+            print(f"  {alert.raised:%m-%d %H:%M} {alert.kind} {alert.tag}")
+
+
+def rain():
+    record = scoring_tool().read_record(SHARED / "data/inflow/record.csv")
+    flow, leads, rows = record["flow"].to_numpy(), (1, 4, 12), []
+    for use in ("none", "gauge", "forecast"):
+        made = inflow_forecasts(
+            record.index.as_unit("ms").asi8.tolist(), flow, record["rain"].to_numpy(), use, "Europe/Copenhagen"
+        )
+        errors = [np.abs([made[1440:-lead, lead], flow[1440:-lead]] - flow[1440 + lead :]) for lead in leads]
+        rows.append((use, *(f"{np.divide(*each[:, np.isfinite(each[1])].mean(axis=1)):.2f}" for each in errors)))
+    table(["Inflow error over persistence's, with rain", *(f"{lead} h" for lead in leads)], rows)
+
+
+def main():
+    runs = replays()
+    events = pd.read_csv(runs["upsets"].folder / "events.csv", parse_dates=["start", "end"])
+    print("Seconds to replay, two at a time:", {name: round(run.seconds) for name, run in runs.items()})
+    for part in (
+        lambda: forecasts(runs),
+        lambda: detection(runs, events),
+        lambda: recovery(runs["upsets"], events),
+        lambda: other_records(runs),
+        rain,
+    ):
+        print()
+        part()
