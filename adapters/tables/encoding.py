@@ -21,11 +21,11 @@ _SAMPLE_BYTES = 4096
 def decode_text(data: bytes, source: str, encoding: str | None = None) -> str:
     """The text of a small file, without its byte-order mark and with plain line ends. `source` names it in errors."""
     encoding = detect_encoding(lambda: [data], source, encoding)
-    return data.decode(encoding).removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    return data.decode(encoding, "replace").removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def detect_encoding(blocks: Callable[[], Iterable[bytes]], source: str, stated: str | None = None) -> str:
-    """An encoding that decodes all of a file, which `blocks` reads from its start.
+    """The encoding of a file, which `blocks` reads from its start.
 
     A byte-order mark outranks the stated encoding, since the file itself says so.
     """
@@ -35,10 +35,10 @@ def detect_encoding(blocks: Callable[[], Iterable[bytes]], source: str, stated: 
         if _first_misfit(blocks(), known) is not None:
             raise AdapterError(f"{source}: this is not {known} text throughout. Save it again as UTF-8.")
         return known
-    if b"\0" in start:
+    if start.count(0) > len(start) / 50:
         raise AdapterError(f"{source}: this is not a text file. Save it as UTF-8 text.")
     misfit = _first_misfit(blocks(), "utf-8")
-    if misfit is None:
+    if misfit is None or _is_mostly_utf8(misfit):
         return "utf-8"
     code_page = _code_page(misfit)
     return code_page if _first_misfit(blocks(), code_page) is None else "latin-1"
@@ -66,6 +66,12 @@ def _first_misfit(blocks: Iterable[bytes], encoding: str) -> bytes | None:
     except UnicodeError:
         return block
     return None
+
+
+def _is_mostly_utf8(block: bytes) -> bool:
+    """A stray byte, as from a logger that lost power, does not make the rest another encoding."""
+    text = block.decode(errors="replace")
+    return 4 * text.count("\ufffd") <= len(text) - len(text.encode("ascii", "ignore"))
 
 
 def _code_page(block: bytes) -> str:

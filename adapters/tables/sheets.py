@@ -52,7 +52,7 @@ def open_sheets(path: Path, options: TableOptions) -> list[Sheet]:
     encoding = detect_encoding(blocks, str(path), options.encoding)
 
     def lines() -> Iterator[str]:
-        with io.TextIOWrapper(opened(), encoding, newline=None) as file:
+        with io.TextIOWrapper(opened(), encoding, "replace", newline=None) as file:
             yield file.readline().lstrip("\ufeff")
             yield from file
 

@@ -21,11 +21,17 @@ def basis(days: Floats) -> Floats:
     return np.hstack([level, sines, cosines, on_weekends, np.sin(weekly), np.cos(weekly)])
 
 
-def _firmness() -> Floats:
+def _firmness(firm_level: bool) -> Floats:
     """How many days of readings the prior of each term is worth."""
     daily, weekend = np.arange(1, _DAILY + 1) ** 2, np.arange(1, _WEEKEND + 1) ** 2
     return np.concatenate(
-        [[1e-3], *[0.05 + 0.012 * daily] * 2, [0.3], *[0.2 + 0.03 * weekend] * 2, [8.0] * 2 * _WEEKLY]
+        [
+            [0.2 if firm_level else 1e-3],
+            *[0.05 + 0.012 * daily] * 2,
+            [0.3],
+            *[0.2 + 0.03 * weekend] * 2,
+            [8.0] * 2 * _WEEKLY,
+        ]
     )
 
 
@@ -33,7 +39,7 @@ class WeeklyPattern:
     """Before any reading, each series is at `level`, with a daily amplitude of `swing`."""
 
     def __init__(self, swing: Floats, level: float = 1.0) -> None:
-        firmness = _firmness()
+        firmness = _firmness(firm_level=level > 0)
         self._prior = np.zeros((len(swing), len(firmness)))
         self._prior[:, 0] = level
         # Highest at three in the afternoon, as in most towns.

@@ -190,6 +190,13 @@ def test_doubt_stops_it_and_names_the_option_that_settles_it(tmp_path, text, opt
     assert len(read_text(tmp_path, text, **settled)["a"]) == 1
 
 
+def test_a_stray_byte_or_a_nul_spoils_only_its_own_cell(tmp_path):
+    (tmp_path / "data.csv").write_bytes(
+        "Time,Trübung µ³\n".encode() + b"2024-05-01,1\xff\n2024-05-02,\x00\n2024-05-03,3\n"
+    )
+    assert [(name, list(each.values())) for name, each in read(tmp_path / "data.csv").items()] == [("Trübung μ3", [3])]
+
+
 def test_sheets_and_files_are_joined_and_stated_units_are_converted(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Notes only"])

@@ -91,7 +91,7 @@ def other_records(runs):
         alerts, times = runs[name].alerts.query("kind != 'limit_forecast'"), runs[name].estimates["time"]
         print(f"{name}: {len(alerts)} alerts in {(times.max() - times.min()) / DAY:.0f} days, limit_forecast apart")
         for alert in alerts.itertuples():
-            print(f"  {alert.raised:%m-%d %H:%M} {alert.kind} {alert.tag}")
+            print(f"  {alert.raised:%m-%d %H:%M} {alert.kind} {alert.tag if isinstance(alert.tag, str) else ''}")
 
 
 def rain():

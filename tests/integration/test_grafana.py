@@ -29,10 +29,10 @@ def filled(influxd):
         "sensors": {HOSTILE: {"measures": "aeration.bod5"}},
         "tanks.aeration.grid.cells": [25, 9],
     }
-    plant = example("corridor").changed(changes | {"normal.do_last.min": 6})
+    plant = example("corridor").changed(changes | {"limits.bod5": 12})
     influx = Influx(influxd.url, "filled")
     observers = [InfluxObserver(influx, plant, run, NOW - 24 * HOUR) for run in ("", "drill")]
-    twin, readings = Twin(plant, START), simulated(plant, 50, [(27, "storm"), (49, "shock")])[0]
+    twin, readings = Twin(plant, START), simulated(plant, 50, [(27, "storm"), (47, "shock")])[0]
     for step in twin.advance(readings, NOW):
         for observer in observers:
             observer(step, twin)

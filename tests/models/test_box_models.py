@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from models.estimation.recovery import recovery_hours
 from tests.plants import one_tank
 
 EXACT = 1e-6
@@ -24,6 +25,9 @@ def test_the_shock_load_case(flow, expected):
     shocked = plant.changed({"influent.bod5": 182, "influent.flow": 48500 * flow})
     at_8 = run(shocked, run(plant, [140], [5 / 24])[0], [3 / 24])[0]
     assert [at_8[0], run(plant, at_8, [1 / 24])[0, 0]] == pytest.approx(expected, rel=1e-3)
+    hours = np.arange(0, 6, 0.05)
+    after = np.vstack([at_8, run(plant, at_8, hours[1:] / 24)])
+    assert recovery_hours(hours, after, 0, expected[1]) == pytest.approx([1.0], abs=0.005)
 
 
 def test_table_4_1_exactly():

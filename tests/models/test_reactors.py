@@ -96,6 +96,10 @@ def test_circulation_uses_up_the_lift():
     assert air / share == pytest.approx(speed / (1 - share) + riser.bubble_speed, rel=1e-6)
 
 
+def test_the_default_loss_gives_the_papers_circulation():
+    assert 30_000 < Riser(6.76, 8.0, 0.5).circulation(7950) < 33_000
+
+
 def test_an_airlift_dissolves_the_stated_share_of_its_oxygen():
     riser = next(tank for tank in example("airlift").layout.tanks if tank.name == "reactor_riser")
     assert riser.kla_per_air * 7950 / 24 * riser.volume * (9 - 2) == pytest.approx(0.0974 * 7950 * 277.65)

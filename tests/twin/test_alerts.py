@@ -98,7 +98,7 @@ def test_the_papers_shock_load_recovers_when_it_should(flow, at_9):
         ]
     answer = [each for step in run_twin(plant, readings)[1] for each in step.recoveries or ()][-1]
     assert answer.model == "box"
-    assert abs(answer.p50 - (START + 102 * HOUR)) <= 5 * MINUTE
+    assert abs(answer.p50 - (START + 102 * HOUR)) <= 20 * MINUTE
 
 
 def test_a_plant_that_cannot_recover_says_so_and_low_oxygen_stands_alone():

@@ -191,6 +191,8 @@ class Causes:
         assert cause.state is not None
         ensemble.recentre(np.concatenate([cause.state, trail.slow[0], fast]))
         trail.fast[-3:] = fast
+        for check in estimator.checks.values():
+            check.history.residual = math.nan  # The model has moved, so the next change is no probe's doing.
         if faulty:
             for tag, error in cause.changes.items():
                 estimator.checks[tag].distrust(cycle.time, error)

@@ -21,6 +21,7 @@ _STRANGE = 9.0  # the mean squared misfit, in usual misfits, that calls for a ca
 _EXPLAINED = 0.75
 _FAR = 6.0  # usual misfits
 _LEAST_LOAD = np.log(1.9)
+_MOST_AIR_LEFT = np.log(0.5)  # Milder causes are tried too, but only so that they are not taken for worse.
 _PATTERN_DAYS = 3  # of learning the influent's shape, before a load is called unusual
 _CLEARLY = 0.6  # of the next best explanation's misfit
 _FIRST_HOURS = 12  # of learning the usual misfit, before any cause is named
@@ -108,7 +109,7 @@ class Diagnosis:
         transfers = [name for name in forcing.factors if name.endswith(".transfer")]
         for group in ([transfers] if len(transfers) > 1 else []) + [[name] for name in transfers[:6]]:
             causes += [
-                Cause("aeration_failure", dict.fromkeys(group, float(np.log(left)))) for left in (0.5, 0.25, 0.08)
+                Cause("aeration_failure", dict.fromkeys(group, float(np.log(left)))) for left in (0.6, 0.35, 0.2, 0.08)
             ]
         return causes
 
@@ -173,6 +174,8 @@ class Diagnosis:
         if np.count_nonzero(by_probe) > 2:
             rivals.append(by_probe.sum() - by_probe.max())
         if left[best] > (1 - _EXPLAINED) * by_probe.sum() or left[best] > _CLEARLY * min(rivals, default=np.inf):
+            return None
+        if causes[best].kind == "aeration_failure" and max(causes[best].changes.values()) > _MOST_AIR_LEFT:
             return None
         for name in causes[best].changes.keys() & LOAD_KINDS.keys():
             young = self._estimator.influent.days_seen[forcing.series.index(name)] < _PATTERN_DAYS

@@ -1,6 +1,7 @@
 """The `aerotwin` command: gathers the commands, and turns bad input into one message and exit status 2."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -40,11 +41,14 @@ def main() -> None:
     """Entry point of the installed command."""
     # The filter's matrices are small: BLAS threads only spin, and their sums would depend on the number of cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # Names may hold signs that the terminal lacks.
     try:
         build_app()(prog_name="aerotwin")
     except (InputError, AdapterError, ModelError) as error:
         print(f"aerotwin: {error}", file=sys.stderr)
         sys.exit(2)
-    except (PermissionError, FileNotFoundError, IsADirectoryError, NotADirectoryError, FileExistsError) as error:
-        print(f"aerotwin: {error.filename}: {error.strerror}. Check the path and who may use it.", file=sys.stderr)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"aerotwin: {place}{error.strerror or error}. Check the path, its rights and the disk.", file=sys.stderr)
         sys.exit(2)

@@ -92,12 +92,14 @@ class InfluentForecaster:
         self._excess_hours[:] = np.clip(
             self._excess_hours + 24 * days * np.where(beyond, 1, -2), 0, 2 * _NEW_NORMAL_HOURS
         )
-        lasting = (self._excess_hours > _NEW_NORMAL_HOURS) | (self.days_seen < 0.05)
-        weight = known * days * np.where(lasting | ~beyond, 1.0, 0.1) / (1 + 10 * self.wet * self._diluted)
+        # The plant file's strengths and airflows may be far off, so the first readings set those levels.
+        lasting = (self._excess_hours > _NEW_NORMAL_HOURS) | ((self.days_seen < 0.05) & (np.arange(count) > 0))
+        dry = np.where(lasting[0], 1.0, 1 / (1 + 10 * self.wet))
+        weight = known * days * np.where(lasting | ~beyond, 1.0, 0.1) * dry
         taught = self.usual / self._level * (1 + np.where(lasting, departure, ordinary))
         self._pattern.learn(self._terms[0], taught, weight)
         self.days_seen += known * days
-        pace = known * days / np.minimum(self.days_seen + 0.5, 5.0)
+        pace = known * days * dry / np.minimum(self.days_seen + 0.5, 5.0)
         self.scatter += pace * (np.maximum(1.25 * np.abs(ordinary), 0.01) - self.scatter)
         if self.wet[0] > 0.3:
             flood = np.log1p(self.wet)

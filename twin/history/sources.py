@@ -1,5 +1,6 @@
 """Where a command finds history: files, a state folder's journal, or InfluxDB."""
 
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -26,7 +27,12 @@ def load_record(
     if bool(data) + bool(state) + influx != 1:
         raise InputError("give the history in one way: data files, --state DIR for a service's journal, or --influx")
     if data:
-        return read_files(plant, data).record
+        gathered = read_files(plant, data)
+        left_out = [f"no readings for {', '.join(gathered.absent)}"] * bool(gathered.absent)
+        left_out += [f"skipped {each}" for table in gathered.tables for each in table.skipped]
+        if left_out:
+            print(f"Note: {'; '.join(left_out[:3])}. `aerotwin check` shows how the data was read.", file=sys.stderr)
+        return gathered.record
     if state:
         with Journal(journal_path(state, plant.name), read_only=True) as journal:
             record = Record.of(row for row in journal.readings.between(start, end) if row[1] in plant.probes)

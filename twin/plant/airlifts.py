@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from models.airlift.riser import OXYGEN_IN_AIR, Riser
+from models.airlift.riser import LOSS, OXYGEN_IN_AIR, Riser
 from twin.plant.base import PlaceError, require
 from twin.plant.file import PlantFile
 from twin.plant.process_tables import Airlift, Clarifier, Flow, Tank
@@ -12,7 +12,9 @@ _RATED_OXYGEN = 2.0  # g/m3: the riser's oxygen at which a stated oxygen use is 
 
 def riser_of(unit: Airlift) -> Riser | None:
     return (
-        Riser(unit.riser_area, unit.diffuser_depth, unit.top_depth) if unit.riser_area and unit.diffuser_depth else None
+        Riser(unit.riser_area, unit.diffuser_depth, unit.top_depth, unit.loss or LOSS)
+        if unit.riser_area and unit.diffuser_depth
+        else None
     )
 
 

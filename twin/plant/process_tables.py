@@ -158,6 +158,7 @@ class Airlift(Table):
     riser_area: Area | None = None
     diffuser_depth: Length | None = None
     top_depth: Length = 0.0
+    loss: Positive | None = None
     circulation: FlowRate | None = None
     oxygen_use: Annotated[Share, Field(gt=0)] | None = None
     saturation: Annotated[Concentration, Field(gt=2)] = 9.0

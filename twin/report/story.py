@@ -67,7 +67,12 @@ class Story:
             if each.over == "instant" and step.estimates[each.tag].p50 > each.limit
         ]
         for alert in open_alerts:
-            if alert.kind != "sensor_fault" and passed and (alert.kind != "limit_forecast" or alert.tag in passed):
+            if (
+                alert.kind != "sensor_fault"
+                and alert.raised >= self.start
+                and passed
+                and (alert.kind != "limit_forecast" or alert.tag in passed)
+            ):
                 self.breaches.setdefault(alert.id, step.time)
         upset = next((alert for alert in open_alerts if alert.kind not in ("sensor_fault", "limit_forecast")), None)
         for each in step.recoveries or ():

@@ -21,6 +21,8 @@ def _days(times: Any) -> Any:
 def _timeline(story: Story, name: str, height: float) -> tuple[Figure, Axes]:
     plant = story.plant
     made, axes = figure(10.5, height)
+    made.set_layout_engine("none")
+    made.subplots_adjust(0.07, 0.42 / height, 0.985, 1 - 0.3 / height)
     axes.set(xlim=_days([story.start, max(story.record.end, story.start + plant.step)]), ylabel=plant.unit_of(name))
     axes.set_title(plant.label_of(name), loc="left", fontweight="bold")
     locator = dates.AutoDateLocator(tz=plant.zone)  # type: ignore[no-untyped-call]
@@ -52,7 +54,8 @@ def _finish(made: Figure, axes: Axes) -> Figure:
         ncols=7,
         frameon=False,
         handlelength=1.6,
-        columnspacing=1,
+        columnspacing=0.8,
+        fontsize=7.5,
     )
     return made
 

@@ -73,7 +73,9 @@ def airlift(
     clarifier_area: Annotated[str, typer.Option(help="m2.")] = "30",
     gap_area: Annotated[str, typer.Option(help="Of the gap under the clarifier, m2.")] = "12",
     circulation: Annotated[str | None, typer.Option(help="If measured, m3/d.")] = None,
-    loss: Annotated[float, typer.Option(min=0.1, max=1e4, help="Velocity heads lost around the loop.")] = 5,
+    loss: Annotated[
+        float | None, typer.Option(min=0.1, help="Velocity heads lost; as in the paper's tank by default.")
+    ] = None,
     sludge: Annotated[float, typer.Option(min=1, max=1e5, help="g/m3.")] = 3500,
     effluent_solids: Annotated[float, typer.Option(min=0.1, max=1e4, help="Wanted, g/m3.")] = 20,
     bod5: Annotated[float, typer.Option(min=0.1, help="In the sewage, g/m3.")] = 200,
@@ -85,13 +87,13 @@ def airlift(
 ) -> None:
     """Circulation, oxygen use and allowed load of an airlift reactor, and the schemes that suit the sewage."""
     from models.airlift import blanket
-    from models.airlift.riser import OXYGEN_IN_AIR, Riser
+    from models.airlift.riser import LOSS, OXYGEN_IN_AIR, Riser
     from models.airlift.schemes import SCHEMES
 
     sewage, blown = _quantity("--flow", flow, "flow"), 24 * _quantity("--air", air, "airflow")
     gap, surface = _quantity("--gap-area", gap_area, "area"), _quantity("--clarifier-area", clarifier_area, "area")
     depths = _quantity("--diffuser-depth", diffuser_depth, "length"), _quantity("--top-depth", top_depth, "length")
-    riser = Riser(_quantity("--riser-area", riser_area, "area"), *depths, loss)
+    riser = Riser(_quantity("--riser-area", riser_area, "area"), *depths, loss or LOSS)
     lifted = _quantity("--circulation", circulation, "flow") if circulation else riser.circulation(blown)
     use, intensity, load = riser.oxygen_use(blown, 7.0), lifted / 24 / gap, sewage / 24 / surface
     allowed = float(blanket.allowed_load(effluent_solids, sludge, intensity))
@@ -114,8 +116,10 @@ def airlift(
         save(airlift_picture(section), plot)
         rows.append(("Peak upflow in the solved field, mm/s", f"{section.peak_upflow:.3g}"))
     table(["Airlift", ""], rows)
+    beyond = intensity > 300 and "the blanket's fits were made for up to 300 m3/(m2 h) through the gap"
     for warning in filter(
-        None, (riser.warning(blown), load > allowed and "the blanket is overloaded; widen the clarifier or the gap")
+        None,
+        (beyond, riser.warning(blown), load > allowed and "the blanket is overloaded; widen the clarifier or the gap"),
     ):
         say(f"Warning: {warning}.")
     say()
