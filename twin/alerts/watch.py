@@ -60,7 +60,7 @@ class Watch:
         troubled = bool(upsets) or any(outside)
         recoveries = None
         if troubled and (self._news or cycle.time % (HOUR if upsets and self.causes.calm else QUARTER) == 0):
-            recoveries = self._recoveries.work_out(self.causes.scenario(0.0), self.causes.lasting)
+            recoveries = self._recoveries.work_out(self.causes.scenario(0.0), self.causes.lasting, bool(upsets))
         elif self._recoveries.waiting and not troubled:
             recoveries, self._recoveries.waiting = [], []
         for kind, upset in list(upsets.items()):
@@ -93,14 +93,14 @@ class Watch:
         self._recoveries.waiting = notes["waiting"]
 
     def _advise(self) -> None:
-        """For a new process alert, and again on each hour while an upset's cause lasts."""
+        """For a new process alert, and again every two hours while an upset's cause lasts."""
         time, alerts = self.board.time, self.board.open
-        hourly = time % HOUR == 0 and self.causes.lasting
+        again = time % (2 * HOUR) == 0 and self.causes.lasting
         due = [
             key
             for key, alert in alerts.items()
             if alert.kind != "sensor_fault"
-            and (alert.raised == time or (key in self.causes.upsets and (hourly or self._news)))
+            and (alert.raised == time or (key in self.causes.upsets and (again or self._news)))
         ]
         advice = advise(self._estimator, self._forecaster, self.causes.scenario()) if due else ""
         for key in due:

@@ -1,5 +1,6 @@
 """The `aerotwin` command: gathers the commands, and turns bad input into one message and exit status 2."""
 
+import gc
 import importlib
 import io
 import os
@@ -41,6 +42,8 @@ def main() -> None:
     """Entry point of the installed command."""
     # The filter's matrices are small: BLAS threads only spin, and their sums would depend on the number of cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A step makes thousands of short-lived objects and no cycles, so the usual pace of collection is wasted.
+    gc.set_threshold(50_000)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Names may hold signs that the terminal lacks.
     try:

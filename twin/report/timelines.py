@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from twin.history.rerun import Rerun
 from twin.history.storms import Storm
-from twin.report.drawing import AMBER, BLUE, GREY, INK, RED, figure
+from twin.report.drawing import AMBER, BLUE, GREY, INK, RED
 from twin.report.story import LEAD_HOURS, Story
 from twin.times import DAY
 
@@ -20,8 +20,8 @@ def _days(times: Any) -> Any:
 
 def _timeline(story: Story, name: str, height: float) -> tuple[Figure, Axes]:
     plant = story.plant
-    made, axes = figure(10.5, height)
-    made.set_layout_engine("none")
+    made = Figure(figsize=(10.5, height))
+    axes = made.add_subplot()
     made.subplots_adjust(0.07, 0.42 / height, 0.985, 1 - 0.3 / height)
     axes.set(xlim=_days([story.start, max(story.record.end, story.start + plant.step)]), ylabel=plant.unit_of(name))
     axes.set_title(plant.label_of(name), loc="left", fontweight="bold")
