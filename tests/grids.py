@@ -34,15 +34,15 @@ def corner_cooling(dimensions, width, start):
 
 def plume():
     """mg/m3 on the axis at 1 to 4 km. Half the plume is solved, in seconds and metres."""
-    mesh = Mesh.box((4400.0, 3000.0, 480.0), (44, 30, 50))
+    mesh = Mesh.box((4400.0, 3000.0, 480.0), (88, 45, 50))
     wind = through_flow(mesh, 4 * 3000 * 480)
     source = np.zeros(mesh.cells)
-    source[mesh.nearest((50, 0, 120))] = 1e-6
+    source[mesh.nearest((25, 0, 120))] = 1e-6
     flow = Flow(wind.faces, np.vstack([wind.inflow, source]), wind.outflow)
-    transport, field = Transport(mesh, flow, np.array([[0.0], [500.0], [5.0]]), 40.0), np.zeros((1, mesh.cells))
-    for _ in range(32):
+    transport, field = Transport(mesh, flow, np.array([[0.0], [500.0], [5.0]]), 20.0), np.zeros((1, mesh.cells))
+    for _ in range(64):
         transport.advance(field, np.array([[0.0], [0.5e6 / 1e-6]]))
-    return np.array([field[0, mesh.nearest((50 + 1000 * km, 0, 120))] for km in (1, 2, 3, 4)])
+    return np.array([field[0, mesh.nearest((25 + 1000 * km, 0, 120))] for km in (1, 2, 3, 4)])
 
 
 def wehner_wilhelm(peclet, damkohler):

@@ -1,15 +1,18 @@
 """How water moves through a mesh: the flows across its faces, and potential flow from inlets to an outlet."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import cg, splu
 
 from models.arrays import Floats
 from models.errors import ModelError
 from models.grid.mesh import Mesh
+
+_DIRECT_SECTION = 500  # cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +46,22 @@ class Flow:
         return through / 2 * mesh.spacing[:, None] / mesh.cell_volume
 
 
-def factorise(matrix: sparse.sparray) -> SuperLU:
-    """LU factors of a diagonally dominant matrix with a symmetric pattern, which needs no pivoting."""
-    return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+def _solver(matrix: sparse.sparray, mesh: Mesh) -> Callable[[Floats], Floats]:
+    """LU factors fill in with the mesh's cross-section, so a thick 3D mesh takes conjugate gradients."""
+    if mesh.cells / max(mesh.shape) <= _DIRECT_SECTION:
+        # The matrix is diagonally dominant, and needs no pivoting.
+        options = {"SymmetricMode": True}
+        factors = splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
+        return lambda sources: np.asarray(factors.solve(sources))
+    rows, jacobi = matrix.tocsr(), sparse.diags_array(1 / matrix.diagonal())
+
+    def solve(sources: Floats) -> Floats:
+        potential, failed = cg(rows, sources, rtol=1e-8, M=jacobi)
+        if failed:
+            raise ModelError("the flow through the grid could not be solved; use fewer cells")
+        return np.asarray(potential)
+
+    return solve
 
 
 class PotentialFlow:
@@ -62,10 +78,10 @@ class PotentialFlow:
         conductance = mesh.conductance(1.0)
         # The potential is zero half a cell beyond the outlet's cells.
         to_outlet = 2 * outlet / outlet.max() * mesh.cell_volume / mesh.spacing.max() ** 2
-        solver = factorise(mesh.loss_matrix(conductance, conductance) + sparse.diags_array(to_outlet))
+        solve = _solver(mesh.loss_matrix(conductance, conductance) + sparse.diags_array(to_outlet), mesh)
 
         def driven_by(sources: Floats) -> tuple[Floats, Floats]:
-            potential = solver.solve(sources)
+            potential = solve(sources)
             return conductance * (potential - potential[mesh.beyond]), to_outlet * potential
 
         faces, outflows = [], []

@@ -120,3 +120,10 @@ def test_any_kinetics_on_a_well_stirred_grid_equal_the_mixed_tank(model):
 def test_a_tank_with_no_way_through_is_refused():
     with pytest.raises(InputError, match=r"tanks\.tank\.grid: there is no path from the inlet to the outlet"):
         regridded("baffled", baffles=[{"x": 10}])
+
+
+def test_flow_through_a_thick_tank_is_even_and_balanced():
+    mesh = Mesh.box((30.0, 20.0, 5.0), (30, 26, 24))
+    flow = grids.through_flow(mesh, 100.0)
+    assert np.abs(flow.imbalance(mesh)).sum() < 1e-10
+    assert flow.faces[0, mesh.open[0]] == pytest.approx(100 / (26 * 24), rel=1e-8)

@@ -19,6 +19,7 @@ from twin.times import DAY, HOUR, MINUTE, clock_text
 
 _SHOCK, _STORM = 0.5, 0.35  # above what is usual at this hour, at the least
 _SHOCK_SCATTERS = 4.2
+_CLEARLY = 1.4  # times the bar. A departure between the two has to last an hour.
 _CONFIRMED = 10 * MINUTE
 _CONFIRMED_IF_SUDDEN = 25 * MINUTE  # A probe that jumps in one step gets longer to show itself false.
 _DOUBTED, _DISPROVED = 2.0, 60.0  # of evidence from the process that such a jump is not real
@@ -120,7 +121,9 @@ class Causes:
             confirmed = self._board.held(f"high/{name}", high, _CONFIRMED_IF_SUDDEN if sudden else _CONFIRMED)
             young = not (ours and ours.lasts and cycle.time - self._board.open[kind].raised > HOUR)
             doubt = self.diagnosis.evidence_against(name, cycle.noise) if high and sudden and young else 0.0
-            confirmed = self._board.held(f"long/{name}", high, HOUR) or (confirmed and doubt < _DOUBTED)
+            confirmed = self._board.held(f"long/{name}", high, HOUR) or (
+                confirmed and above > _CLEARLY * bar and doubt < _DOUBTED
+            )
             if doubt > _DISPROVED:
                 check.mark("shifted", cycle.time)
                 influent.forget_departure(at)

@@ -29,8 +29,8 @@ class Recoveries:
         self._own: Model = "box" if set(plant.kinetics.components) <= {"S", "X", "O"} else "plant"
         self.waiting: list[str] = []
 
-    def work_out(self, scenario: Scenario, cause_lasts: bool, second_opinion: bool) -> list[Recovery]:
-        """A signal that has just recovered is listed once more, with the present time."""
+    def work_out(self, scenario: Scenario, cause_lasts: bool, upset: bool) -> list[Recovery]:
+        """In an upset every signal is listed; otherwise those that are to recover, or just have."""
         plant, now = self._plant, self._trail.estimator.time
         if not plant.normal:
             return []
@@ -39,8 +39,10 @@ class Recoveries:
         own = {tag: recovery_hours(hours, read[:, at], *plant.normal[tag]) for at, tag in enumerate(plant.normal)}
         waiting = [tag for tag, each in own.items() if (each > 0).mean() >= 0.5]
         listed = [tag for tag in own if tag in waiting or tag in self.waiting]
-        answers = [_answer(plant, now, tag, self._own, own[tag], cause_lasts, True) for tag in listed]
-        if listed and second_opinion and self._own == "plant" and (box := box_future(self._trail, listed)):
+        answers = [
+            _answer(plant, now, tag, self._own, own[tag], cause_lasts, True) for tag in (own if upset else listed)
+        ]
+        if listed and upset and self._own == "plant" and (box := box_future(self._trail, listed)):
             for tag, values in box[1].items():
                 each = recovery_hours(box[0], plant.probes[tag].scale.outward(values), *plant.normal[tag])
                 answers.append(_answer(plant, now, tag, "box", each, cause_lasts, False))
