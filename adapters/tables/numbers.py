@@ -74,10 +74,14 @@ class Numbers:
     def column(self, cells: Sequence[str]) -> NDArray[np.float64]:
         """NaN where there is no number."""
         joined = "\n".join(cells)
-        if joined.isascii() and not set("_nN").intersection(joined) and (self._mark == "." or "." not in joined):
+        if (
+            joined.isascii()
+            and not any(letter in joined for letter in "_nN")
+            and (self._mark == "." or "." not in joined)
+        ):
             texts = cells if self._mark == "." else joined.replace(",", ".").split("\n")
             try:
-                values = np.array([float(text or "nan") for text in texts])
+                values = np.fromiter(map(float, [text or "nan" for text in texts] if "" in texts else texts), float)
                 if len(values) == len(cells) and not np.isinf(values).any():
                     return values
             except ValueError:

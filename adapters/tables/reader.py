@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice, zip_longest
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -19,13 +19,13 @@ from adapters.tables.sheets import Sheet, open_sheets
 from adapters.tables.stamps import DAY, Stamp, find_order, from_number, from_text
 
 _SAMPLE_ROWS = 400
-_BLOCK_CELLS = 200_000
+_BLOCK_CELLS = 60_000
 _NO_TIME = np.iinfo(np.int64).min
 _TIMES = (-3 * 10**12, 8 * 10**12)  # about the years 1875 to 2223
 _GOOD_WORDS = {"", "good", "ok", "true", "valid", "gut", "goed", "g", "normal", "approved", "good (non-specific)"}
 
 Wanted = Callable[[Sequence[str]], bool]
-Cells = list[tuple[str, ...]]
+Cells = list[list[str]]
 
 
 @dataclass
@@ -118,18 +118,21 @@ class _Reader:
             (at + 1 for at, name in enumerate(self._shape.header) if not name.startswith("column ")), default=width
         )
         headed = headed if self._sheet.separator == "," and not self._options.columns else width
-        line = self._shape.first_row + 1
-        while block := list(islice(rows, max(_BLOCK_CELLS // width, 100))):
-            for at in (
-                [at for at, row in enumerate(block) if len(row) > headed] if max(map(len, block)) > headed else ()
-            ):
-                if any(map(is_number, block[at][headed:])):
-                    if counting:
-                        self._leave_out("have more cells than there are headings", line + at, ",".join(block[at]))
-                    block[at] = []
-            columns = list(zip_longest(*block, fillvalue=""))[:width]
-            yield line, columns + [("",) * len(block)] * (width - len(columns))
-            line += len(block)
+        line, cells = self._shape.first_row + 1, list[str]()
+        # Rows are flattened a few at a time, since the collector slows down when many lists are alive.
+        while few := list(islice(rows, 256)):
+            for at, row in enumerate(few if set(map(len, few)) != {width} or headed < width else ()):
+                spills = any(map(is_number, row[headed:]))
+                if spills and counting:
+                    place = line + len(cells) // width + at
+                    self._leave_out("have more cells than there are headings", place, ",".join(row))
+                few[at] = [""] * width if spills else (row + [""] * width)[:width]
+            cells += chain.from_iterable(few)
+            if len(cells) >= _BLOCK_CELLS:
+                yield line, [cells[at::width] for at in range(width)]
+                line, cells = line + len(cells) // width, []
+        if cells:
+            yield line, [cells[at::width] for at in range(width)]
 
     def _leave_out(self, reason: str, line: int, text: str) -> None:
         self._left_out[reason] += 1
@@ -253,7 +256,7 @@ class _Reader:
         self, column: ValueColumn, columns: Cells, times: NDArray[np.int64], zoned: NDArray[np.bool_]
     ) -> None:
         rows_of: dict[tuple[str, ...], list[int]] = defaultdict(list)
-        units = columns[column.unit_at] if column.unit_at is not None else ("",) * len(times)
+        units = columns[column.unit_at] if column.unit_at is not None else [""] * len(times)
         for at, key in enumerate(zip(*(columns[tag] for tag in column.tags), units, strict=True)):
             rows_of[key].append(at)
         cells, good = columns[column.at], None

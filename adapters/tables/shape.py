@@ -1,7 +1,7 @@
 """What each column of a sheet is, and where its readings start, judged from its first rows."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import Literal
@@ -40,7 +40,7 @@ class TimeColumn:
     clock: int | None = None
     in_utc: bool = False
 
-    def cells(self, columns: list[tuple[str, ...]]) -> tuple[str, ...]:
+    def cells(self, columns: Sequence[Sequence[str]]) -> Sequence[str]:
         if self.clock is None:
             return columns[self.at]
         dates = (plain(date).removesuffix("T00:00:00") for date in columns[self.at])

@@ -124,27 +124,34 @@ def accuracy():
 
 
 def scenarios():
-    def outlet(name, **changes):
-        return f"{simulate(load_plant(name, changes), days=0.02).outputs['tank.outlet.bod5'][-1]:.2f}"
+    """The printed figures are those of Lemesh 2020, tables 4.2, 4.3, 4.5 and 4.7."""
 
-    baffles, key = load_plant("baffled").tables["tanks"]["tank"]["grid"]["baffles"], "tanks.tank.grid"
-    rows = [(f"{count} baffles", outlet("baffled", **{f"{key}.baffles": baffles[:count]})) for count in (0, 1, 2)]
-    sludge = {"influent.tss": 1000, f"{key}.baffles": []}
-    injected = {
+    def outlet(plant, changes):
+        return f"{simulate(plant.changed(changes), days=0.02).outputs['tank.outlet.bod5'][-1]:.2f}"
+
+    baffled, mbbr, key = load_plant("baffled"), load_plant("mbbr"), "tanks.tank.grid"
+    monod = Plant(baffled.tables | {"kinetics": {"model": "monod"}}, Path("baffled.toml"))
+    sludge = {"influent.tss": 1000}
+    injected = sludge | {
         "feeds.sludge": {"flow": 200, "tss": 10_000},
         f"{key}.inlets": [{"x": 0, "z": [4, 5]}, {"from": "sludge", "x": 5, "z": 2.5}],
     }
-    monod = load_plant("baffled").tables | {"kinetics": {"model": "monod"}}
-    for title, changes in (("Monod, no injection", sludge), ("Monod, sludge injected", sludge | injected)):
-        plant = Plant(monod, Path("baffled.toml")).changed(changes)
-        rows.append((title, f"{simulate(plant, days=0.02).outputs['tank.outlet.bod5'][-1]:.2f}"))
-    rows.append(("No carriers", outlet("mbbr", **{"tanks.tank.carriers.rate": 0})))
-    rows += [
-        (f"Fixed carriers, 5 to {end} m", outlet("mbbr", **{f"{key}.carrier_zones": [{"x": [5, end]}]}))
-        for end in (8, 12)
+    baffles = [{f"{key}.baffles": baffled.tables["tanks"]["tank"]["grid"]["baffles"][:count]} for count in (0, 1, 2)]
+    zones = [{"tanks.tank.carriers.rate": 0}, *({f"{key}.carrier_zones": [{"x": [5, end]}]} for end in (8, 12)), {}]
+    cases = [
+        ("First order; 0, 1, 2 baffles", baffled, {}, baffles, "22.60, 15.21, 16.88"),
+        ("The same at 0.002 m2/s", baffled, {f"{key}.diffusivity": "0.002 m2/s"}, baffles, ""),
+        ("Monod; 0, 1, 2 baffles", monod, sludge, baffles, "19.95, 17.37, 14.71"),
+        ("The same with injection", monod, injected, baffles, "13.83, 12.12, 9.17"),
+        ("Carriers: none, to 8 m, to 12 m, moving", mbbr, {}, zones, "39.07, 31.23, 24.12, 9.07"),
     ]
-    rows.append(("Moving carriers, 5 to 12 m", outlet("mbbr")))
-    table(["Scenario, at steady state", "Outlet, g/m3"], rows)
+    table(
+        ["Steady outlet, g/m3", "Ours", "Printed"],
+        [
+            (title, ", ".join(outlet(plant, changes | each) for each in variants), printed)
+            for title, plant, changes, variants, printed in cases
+        ],
+    )
 
 
 def main():

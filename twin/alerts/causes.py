@@ -19,7 +19,7 @@ from twin.times import DAY, HOUR, MINUTE, clock_text
 
 _SHOCK, _STORM = 0.5, 0.35  # above what is usual at this hour, at the least
 _SHOCK_SCATTERS = 4.2
-_CLEARLY = 1.4  # times the bar. A departure between the two has to last an hour.
+_CLEARLY = 1.45  # times that. A smaller departure has to last an hour.
 _CONFIRMED = 10 * MINUTE
 _CONFIRMED_IF_SUDDEN = 25 * MINUTE  # A probe that jumps in one step gets longer to show itself false.
 _DOUBTED, _DISPROVED = 2.0, 60.0  # of evidence from the process that such a jump is not real
@@ -110,7 +110,8 @@ class Causes:
             check = self._estimator.checks[tag]
             # Against the plain pattern, so that a storm which dilutes less than was thought is no shock load.
             above = float(min(influent.values[at] / influent.usual[at] - 1, influent.departure[at]))
-            bar = min(max(_STORM if name == INFLOW else _SHOCK, _SHOCK_SCATTERS * float(influent.scatter[at])), 1.2)
+            least = _STORM if name == INFLOW else _SHOCK
+            bar = min(max(least, _SHOCK_SCATTERS * float(influent.scatter[at])), 1.2)
             if check.history.status == "shifted" and tag in cycle.plausible:
                 if cycle.plausible[tag] < (1 + bar / 2) * influent.usual[at] or cycle.time - check.history.since > DAY:
                     check.mark("ok", cycle.time)
@@ -122,7 +123,7 @@ class Causes:
             young = not (ours and ours.lasts and cycle.time - self._board.open[kind].raised > HOUR)
             doubt = self.diagnosis.evidence_against(name, cycle.noise) if high and sudden and young else 0.0
             confirmed = self._board.held(f"long/{name}", high, HOUR) or (
-                confirmed and above > _CLEARLY * bar and doubt < _DOUBTED
+                confirmed and above > _CLEARLY * least and doubt < _DOUBTED
             )
             if doubt > _DISPROVED:
                 check.mark("shifted", cycle.time)

@@ -22,7 +22,10 @@ _SETTLING_IN = 6 * HOUR  # before which the first guess of the state is no groun
 
 
 class Watch:
-    """Each step: `observe`, then issue a forecast if one is due or `wants_forecast`, then `conclude`."""
+    """Each step: `observe`, then issue a forecast if one is due or `wants_forecast`, then `conclude`.
+
+    While it is not `attended`, as in a replay's warm-up, it gives no advice and looks ahead only on the hour.
+    """
 
     def __init__(self, estimator: Estimator, forecaster: Forecaster) -> None:
         self._estimator, self._forecaster, self._plant = estimator, forecaster, estimator.plant
@@ -34,11 +37,12 @@ class Watch:
         self._breaches: dict[str, str] = {}
         self._started = self.board.time = estimator.time
         self._news = False
+        self.attended = True
 
     @property
     def wants_forecast(self) -> bool:
         """At once when an upset starts or its cause ends, and every quarter hour until a few hours after."""
-        return self._news or (not self.causes.calm and self.board.time % QUARTER == 0)
+        return self.attended and (self._news or (not self.causes.calm and self.board.time % QUARTER == 0))
 
     def observe(self, cycle: Cycle) -> None:
         self.board.time = cycle.time
@@ -59,7 +63,8 @@ class Watch:
         outside = (not normal[tag][0] <= estimates[tag].p50 <= normal[tag][1] for tag in normal if tag in probes)
         troubled = bool(upsets) or any(outside)
         recoveries = None
-        if troubled and (self._news or cycle.time % (HOUR if upsets and self.causes.calm else QUARTER) == 0):
+        every = HOUR if (upsets and self.causes.calm) or not self.attended else QUARTER
+        if troubled and (self._news or cycle.time % every == 0):
             recoveries = self._recoveries.work_out(self.causes.scenario(0.0), self.causes.lasting, bool(upsets))
         elif self._recoveries.waiting and not troubled:
             recoveries, self._recoveries.waiting = [], []
@@ -76,7 +81,8 @@ class Watch:
                 board.clear(kind)
                 self.causes.close(kind)
                 recoveries = recoveries if upsets else []
-        self._advise()
+        if self.attended:
+            self._advise()
         return board.changes(), recoveries
 
     def views(self) -> Views:

@@ -219,10 +219,10 @@ class Estimator:
         for at, check in present:
             readings[at] = value = plausible[check.probe.tag]
             noise[at] = check.noise(mean[at])
-            at_least = check.history.status == "saturated"
             check.compare(self.time, value, min(mean[at], check.probe.range[1]), spread[at], jumps == 1 and calm)
-            # A probe at the top of its range says nothing against members that are above it.
-            used[at] = check.history.status in USABLE and not (at_least and mean[at] >= value)
+            used[at] = check.history.status in USABLE
+            if check.history.status == "saturated":  # It says nothing against members that are above its range.
+                np.minimum(expected[at], value, out=expected[at])
         return self.ensemble.assimilate(used, expected, readings, noise, calm), noise
 
     def _setting_jumped(self, name: str) -> bool:

@@ -50,11 +50,11 @@ class Twin:
     def scenario(self) -> Scenario:
         return self._watch.causes.scenario()
 
-    def advance(self, readings: Iterable[Reading], until: int) -> Iterator[Step]:
+    def advance(self, readings: Iterable[Reading], until: int, warm_until: int = 0) -> Iterator[Step]:
         """Takes every whole step up to `until`, as the result is iterated. `readings` must be in order of time.
 
         A step uses the readings after its start, up to and including its end. Earlier ones are used only if they are
-        lab results. Later ones are not kept: offer them again.
+        lab results. Later ones are not kept: offer them again. Steps before `warm_until` skip what only a reader needs.
         """
         probes, waiting = self.plant.probes, iter(readings)
         reading = next(waiting, None)
@@ -64,6 +64,7 @@ class Twin:
                 if reading.tag in probes and (reading.time > self.time or probes[reading.tag].table.lab):
                     batch.append(reading)
                 reading = next(waiting, None)
+            self._watch.attended = end >= warm_until
             yield self._step(batch)
 
     def what_if(

@@ -50,10 +50,10 @@ def replay(
         return replay_record(plant, read_files(plant, paths).record, Path(out), first or None, last or None)
 
 
-def steps_of(plant: Plant, record: Record) -> Iterator[tuple[Step, Twin]]:
+def steps_of(plant: Plant, record: Record, warm_until: int = 0) -> Iterator[tuple[Step, Twin]]:
     for spell in record.spells():
         twin = Twin(plant, spell.start - 1)
-        for step in twin.advance(spell.readings(plant), spell.end + -spell.end % plant.step):
+        for step in twin.advance(spell.readings(plant), spell.end + -spell.end % plant.step, warm_until):
             yield step, twin
 
 
@@ -66,7 +66,8 @@ def with_warm_up(record: Record, start: int | None, end: int | None, warm_up: in
 
 
 def twin_at(plant: Plant, record: Record, time: int, warm_up: int = WARM_UP) -> Twin:
-    return deque(steps_of(plant, with_warm_up(record, time - DAY, time, max(warm_up - DAY, 0))), maxlen=1)[0][1]
+    used = with_warm_up(record, time - DAY, time, max(warm_up - DAY, 0))
+    return deque(steps_of(plant, used, time - DAY), maxlen=1)[0][1]
 
 
 def replay_record(
@@ -89,7 +90,7 @@ def replay_record(
     start = max(start or used.start, used.start)
     story, tape = Story(plant, used, start), Tape(plant, actions) if actions or today else None
     with Tables(out, process_only) as tables:
-        for step, twin in steps_of(plant, used):
+        for step, twin in steps_of(plant, used, start):
             for observer in observers:
                 observer(step, twin)
             story.add(step, twin.open_alerts)

@@ -22,7 +22,7 @@ def _timeline(story: Story, name: str, height: float) -> tuple[Figure, Axes]:
     plant = story.plant
     made = Figure(figsize=(10.5, height))
     axes = made.add_subplot()
-    made.subplots_adjust(0.07, 0.42 / height, 0.985, 1 - 0.3 / height)
+    made.subplots_adjust(0.07, 0.42 / height, 0.975, 1 - 0.3 / height)
     axes.set(xlim=_days([story.start, max(story.record.end, story.start + plant.step)]), ylabel=plant.unit_of(name))
     axes.set_title(plant.label_of(name), loc="left", fontweight="bold")
     locator = dates.AutoDateLocator(tz=plant.zone)  # type: ignore[no-untyped-call]
