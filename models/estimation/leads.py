@@ -8,7 +8,7 @@ LEADS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 20, 24])
 """In hours. Results for other leads are interpolated."""
 
 _ALL = np.arange(len(LEADS))
-_MEMORY_HOURS = 25 * 24
+_WILD = 4.0  # usual errors, beyond which a case teaches less and less
 
 
 def between_leads(hours: Floats) -> Floats:
@@ -27,7 +27,7 @@ class LeadRegression:
     Neighbouring leads share their cases, since a few weeks hold only a few dozen independent days.
     """
 
-    def __init__(self, series: int, features: int) -> None:
+    def __init__(self, series: int, features: int, memory_days: float) -> None:
         self.gram = np.zeros((len(LEADS), series, features, features), np.float32)
         self.moments = np.zeros((len(LEADS), series, features))
         self.weights = np.zeros_like(self.moments)
@@ -35,6 +35,7 @@ class LeadRegression:
         """The recent mean absolute error."""
         self.count = np.zeros_like(self.miss)
         self.waiting = np.full((24, len(LEADS), series, features), np.nan, np.float32)
+        self._kept = 1 - 1 / (24 * memory_days)
         self._sharing = np.exp(-0.5 * (np.log(LEADS[:, None] / LEADS) / 0.2) ** 2)
 
     def remember(self, hour: int, features: Floats) -> None:
@@ -52,9 +53,9 @@ class LeadRegression:
         usual = np.where(self.count > 12, np.minimum(missed, 5 * self.miss), missed)
         self.miss += known * (usual - self.miss) / np.clip(self.count, 1, 10 * 24)
         weight = np.minimum(self.miss / np.maximum(missed, 1e-12), 1.5) * known
-        kept = 1 - 1 / _MEMORY_HOURS
-        self.gram *= kept
-        self.moments *= kept
+        weight /= 1 + (missed / np.maximum(_WILD * self.miss, 1e-12)) ** 2
+        self.gram *= self._kept
+        self.moments *= self._kept
         self.gram += (weight[..., None] * features)[..., None] * features[..., None, :]
         self.moments += (weight * np.where(known, targets, 0.0))[..., None] * features
 

@@ -18,7 +18,10 @@ def basis(days: Floats) -> Floats:
     sines, cosines = np.sin(daily), np.cos(daily)
     level = np.ones_like(weekend)
     on_weekends = weekend * np.hstack([level, sines[:, :_WEEKEND], cosines[:, :_WEEKEND]])
-    return np.hstack([level, sines, cosines, on_weekends, np.sin(weekly), np.cos(weekly)])
+    of_week = np.hstack([np.sin(weekly), np.cos(weekly)])
+    # The day's swing grows and shrinks through the week, as where industry sends its load on working days.
+    swelling = [wave[:, :1] * of_week[:, ::_WEEKLY] for wave in (sines, cosines)]
+    return np.hstack([level, sines, cosines, on_weekends, of_week, *swelling])
 
 
 def _firmness(firm_level: bool) -> Floats:
@@ -31,6 +34,7 @@ def _firmness(firm_level: bool) -> Floats:
             [0.3],
             *[0.2 + 0.03 * weekend] * 2,
             [8.0] * 2 * _WEEKLY,
+            [1.0] * 4,
         ]
     )
 

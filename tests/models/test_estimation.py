@@ -43,7 +43,7 @@ def test_a_pattern_learns_the_day_and_the_weekend():
 
 
 def test_the_regression_finds_how_an_autoregressive_series_fades():
-    random, regression, value = np.random.default_rng(0), LeadRegression(1, 1), 0.0
+    random, regression, value = np.random.default_rng(0), LeadRegression(1, 1, 25), 0.0
     for hour in range(3000):
         value = 0.8 * value + random.standard_normal()
         regression.learn(hour, np.array([value]))

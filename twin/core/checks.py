@@ -9,6 +9,7 @@ from twin.times import DAY, HOUR, MINUTE
 
 _SPIKE_LASTS = 20 * MINUTE  # A jump that outlasts this is a shift.
 _SHIFT_LASTS = 4 * DAY  # A shift that outlasts this is taken as a new calibration.
+_RELAPSES_WITHIN = 3 * DAY
 _AGREES_FOR = 30 * MINUTE
 USABLE = ("ok", "saturated")
 
@@ -85,10 +86,21 @@ class Check:
         return min(max(value, low), high)
 
     def jumped(self, value: float, expected: float) -> bool:
-        """Whether a reading has just moved away from the model far faster than this probe ever does."""
+        """Whether a reading has just moved away from the model far faster than this probe ever does.
+
+        For a probe that was lately at fault, it is enough to be halfway back to that error.
+        """
         past = self.history
+        lately = past.status == "ok" and (past.last_good or 0) - past.since < _RELAPSES_WITHIN
+        if (
+            lately
+            and past.jump
+            and (value - expected) / past.jump > max(0.5, 20 * self.noise(expected) / abs(past.jump))
+        ):
+            return True
         change = abs(value - expected - past.residual)
-        return past.count > 24 and change > max(8 * self.noise(expected), 3 * past.large_change)
+        its_own = not past.repeats and abs(past.change) > 0.5 * change  # and not the model's move
+        return past.count > 24 and its_own and change > max(8 * self.noise(expected), 3 * past.large_change)
 
     def compare(self, time: int, value: float, expected: float, spread: float, alone: bool) -> None:
         """Judges a reading against the model. A jump counts against the probe only if it jumps `alone`."""
@@ -96,7 +108,7 @@ class Check:
         if past.status in ("spike", "shifted"):
             self._judge_suspect(time, residual, math.hypot(spread, self.noise(expected)))
         elif alone and past.status == "ok" and self.jumped(value, expected):
-            past.jump, past.agrees_since = residual - past.residual, time
+            past.jump, past.agrees_since = max(residual - past.residual, residual, key=abs), time
             self.mark("spike", time)
         else:
             # Tracks the change that one step in a hundred exceeds.
@@ -121,7 +133,7 @@ class Check:
         if abs(residual) > min(2.5 * doubt, 0.4 * abs(past.jump)):
             past.agrees_since = time
         came_back = (past.residual - residual) / past.jump > 0.6 and abs(residual) < max(
-            0.5 * abs(past.jump), 2 * doubt
+            0.25 * abs(past.jump), 2 * doubt
         )
         agrees = time - past.agrees_since >= (_AGREES_FOR if past.status == "shifted" else 1)
         if came_back or agrees or time - past.since > _SHIFT_LASTS:

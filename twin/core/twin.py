@@ -135,8 +135,8 @@ class Twin:
             notes=[*self._notes, *cycle.notes],
         )
         self._notes = []
+        step.scores = forecaster.observe(cycle.trusted, estimates[1], watch.causes.calm)
         if self.time % QUARTER == 0:
-            step.scores = forecaster.observe(cycle.trusted, estimates[1])
             step.fields = [field.shown() for field in self._fields]
         if self.time % self._forecast_every == 0 or watch.wants_forecast or not self._has_forecast:
             step.forecast, self._has_forecast = forecaster.issue(self.scenario), True

@@ -12,6 +12,8 @@ from twin.forecast.process import QUARTERS
 from twin.times import HOUR, QUARTER, local_days
 
 _DAYS = 28
+_ORDINARY = 2.0  # usual distances from the pattern
+_IN_UPSETS = 0.2  # of a reading's weight
 _SLOTS = (_DAYS + 2) * QUARTERS
 _AHEAD = np.arange(QUARTERS + 1)
 _DAYS_AGO = QUARTERS * np.arange(1, _DAYS + 1)[:, None]
@@ -36,18 +38,34 @@ class Clues(NamedTuple):
 
 
 class History:
-    """Four weeks of each tag's trusted readings, every quarter hour, in the engine's units."""
+    """Four weeks of each tag's trusted readings, as quarter-hour means, in the engine's units."""
 
     def __init__(self, tags: list[str], zone: tzinfo) -> None:
         self._tags, self._zone = tags, zone
         self._readings = np.full((_SLOTS, len(tags)), np.nan, np.float32)
         self._pattern = WeeklyPattern(np.zeros(len(tags)), level=0.0)
+        self._quarter = np.zeros((2, len(tags)))  # the sum and the count of this quarter hour's readings
+        self._scatter = np.zeros((2, len(tags)))  # the usual distance from the pattern, and its cases
+        self.latest = np.full(len(tags), np.nan)
 
-    def record(self, time: int, readings: Floats) -> None:
-        """On every quarter hour. NaN where a sensor is not trusted."""
-        self._readings[time // QUARTER % _SLOTS] = readings
+    def record(self, time: int, readings: Floats, calm: bool) -> None:
+        """On every step. NaN where a sensor is not trusted. Upsets and stray readings hardly move the pattern."""
+        known = np.isfinite(readings)
+        self.latest[:] = readings
+        self._quarter += np.where(known, readings, 0.0), known
+        if time % QUARTER:
+            return
+        means = self._quarter[0] / np.maximum(self._quarter[1], 1)
+        self._quarter[:] = 0
+        self._readings[time // QUARTER % _SLOTS] = np.where(known, means, np.nan)
         terms = basis(np.array(local_days([time], self._zone)))[0]
-        self._pattern.learn(terms, np.nan_to_num(readings), np.isfinite(readings) / QUARTERS)
+        scatter, cases = self._scatter
+        apart = np.abs(means - self._pattern.weights @ terms)
+        ordinary = np.where(cases < 2 * QUARTERS, apart, np.minimum(apart, _ORDINARY * scatter + 1e-9))
+        weight = known * np.where(apart > ordinary, ordinary / np.maximum(apart, 1e-9), 1.0)
+        self._pattern.learn(terms, means, weight * (1.0 if calm else _IN_UPSETS) / QUARTERS)
+        cases += known
+        scatter += known * (np.minimum(apart, 2 * ordinary) - scatter) / np.clip(cases, 1, 5 * QUARTERS)
         if time % HOUR == 0:
             self._pattern.refit(1 / 24)
 
@@ -77,11 +95,14 @@ class History:
             at_once * (pattern - pattern[0]) / (np.abs(pattern).mean(axis=0) + 1e-9),
             alike,
             alike[0],
+            self.latest - readings[0],
         ]
         return Clues(pattern, now, own, [hour, known_mean(odd[:2]) - known_mean(odd[4:10])])
 
     def views(self) -> Views:
         views = by_name("history", self._tags, self._readings, 1)
+        for part, array in (("quarter", self._quarter), ("scatter", self._scatter), ("latest", self.latest)):
+            views |= by_name(f"history.{part}", self._tags, array, -1)
         for part in ("gram", "moments", "weights"):
             views |= by_name(f"history.{part}", self._tags, getattr(self._pattern, part))
         return views

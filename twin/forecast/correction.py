@@ -19,7 +19,8 @@ from twin.times import HOUR, QUARTER
 AT_LEADS = 4 * LEADS
 BETWEEN = between_leads(np.arange(QUARTERS + 1) / 4)
 _AHEAD = np.arange(QUARTERS + 1)
-_OWN_FEATURES = 21
+_OWN_FEATURES = 22
+_UNUSUAL = 1  # the place of that feature
 _MOST_PEERS = 14
 _BOUND = 5.0
 _USUAL_DAYS = 4
@@ -28,12 +29,12 @@ _FIRMNESS = 15.0 * LEADS[:, None, None]
 
 
 class _Group:
-    """Tags that are corrected alike. They also learn from the last hours of their `peers`."""
+    """Tags that are corrected alike. With `peers`, they learn from those tags' last hours and from each other."""
 
     def __init__(self, columns: list[int], peers: list[int]) -> None:
         self.columns, self.peers = columns, peers
-        self.size = np.zeros((len(columns), _OWN_FEATURES + 2 * len(peers)))
-        self.regression = LeadRegression(*self.size.shape)
+        self.size = np.zeros((len(columns), _OWN_FEATURES + 2 * len(peers) + len(columns) * bool(peers)))
+        self.regression = LeadRegression(*self.size.shape, memory_days=14)
 
     def learn(self, hour: int, errors: Floats) -> None:
         self.regression.learn(hour, errors[:, self.columns])
@@ -46,7 +47,10 @@ class _Group:
         """With an `hour`, the case is kept to learn from."""
         features = own[:, self.columns]
         peers = shared[:, self.peers].ravel()
-        features = np.concatenate([features, np.broadcast_to(peers, (*features.shape[:2], len(peers)))], axis=-1)
+        others = [peers, features[:, None, :, _UNUSUAL]] if self.peers else []
+        features = np.concatenate(
+            [features, *(np.broadcast_to(each, (*features.shape[:2], each.shape[-1])) for each in others)], axis=-1
+        )
         if hour is not None:
             self.size += (np.abs(features[AT_LEADS]).mean(axis=0) - self.size) * pace[self.columns, None]
         features = np.clip(features, -_BOUND * self.size, _BOUND * self.size)
@@ -71,7 +75,7 @@ class Correction:
 
     def learn(self, time: int) -> None:
         """On every hour, after the history's `record`."""
-        hour, readings = time // HOUR, self.history.past(time, 0)
+        hour, readings = time // HOUR, self.history.latest
         issued = self._issued[issued_for(hour)]
         self._issued[issued_for(hour)] = np.nan
         errors = readings - issued
@@ -104,7 +108,7 @@ class Correction:
         ]
         features = np.nan_to_num(np.stack(np.broadcast_arrays(*columns, *own), axis=-1))
         hour = time // HOUR if time % HOUR == 0 else None
-        pace = np.isfinite(self.history.past(time, 0)) / np.clip(self._cases, 1, 240)
+        pace = np.isfinite(self.history.latest) / np.clip(self._cases, 1, 240)
         correction = np.zeros_like(process)
         for group in self._groups:
             correction[:, group.columns] = group.apply(hour, features, np.nan_to_num(np.array(shared)), pace)

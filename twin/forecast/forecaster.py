@@ -52,11 +52,13 @@ class Forecaster:
         """From the engine's units to each name's own. Names are on the last axis."""
         return np.asarray((values - self._offset) / self._scale)
 
-    def observe(self, trusted: dict[str, float], estimates: Floats) -> tuple[Score, ...]:
-        """On every quarter hour, with the medians in their own units. On the hour it learns, and gives its score."""
+    def observe(self, trusted: dict[str, float], estimates: Floats, calm: bool) -> tuple[Score, ...]:
+        """On every step, with the medians in their own units. On the hour it learns, and gives its score."""
         time = self._estimator.time
         readings = np.array([trusted.get(tag, np.nan) for tag in self._tags])
-        self._history.record(time, readings)
+        self._history.record(time, readings, calm)
+        if time % QUARTER:
+            return ()
         self._permit.record(time, estimates[[self.readouts.row[tag] for tag in self._permit.tags]])
         if time % HOUR:
             return ()
@@ -80,7 +82,7 @@ class Forecaster:
         middle = np.clip(bounded[1] + shift, self._low, self._high)
         band = np.clip([middle - widths[0], middle, middle + widths[1]], self._low, self._high)
         if time % HOUR == 0:
-            self._bands.remember(time // HOUR, band[..., rows], self._history.past(time, 0))
+            self._bands.remember(time // HOUR, band[..., rows], self._history.latest)
         members = {}
         for tag in self._permit.tags:
             at = self.readouts.row[tag]

@@ -48,7 +48,7 @@ class InfluentForecaster:
         self._diluted[forcing.strengths] = 1
         self.heard = np.zeros(count, bool)
         self._pattern = WeeklyPattern(np.where(np.arange(count) == 0, 0.2, 0.0))
-        self._fading = LeadRegression(count, 4 + rain.FEATURES)
+        self._fading = LeadRegression(count, 4 + rain.FEATURES, memory_days=25)
         self._rain = rain.Rain(forcing.plant)
         self.values = forcing.usual.copy()
         self.usual = self._level.copy()
