@@ -1,8 +1,10 @@
 """The ensemble Kalman filter's update, in the deterministic form of Sakov and Oke (2008)."""
 
+from functools import cache
+
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Floats, Ints
 
 _TRUSTED = 3.0  # standard deviations
 
@@ -44,8 +46,14 @@ def fresh_noise(random: np.random.Generator, rows: int, apart_from: Floats) -> F
 def quantiles(members: Floats) -> Floats:
     """The 5, 50 and 95 % points over the last axis, on a new first axis."""
     ordered = np.sort(members, axis=-1)
-    places = np.array([0.05, 0.5, 0.95]) * (members.shape[-1] - 1)
+    below, above, share = _places(members.shape[-1])
+    lower = ordered[..., below]
+    points: Floats = lower + (ordered[..., above] - lower) * share
+    return points.transpose(-1, *range(points.ndim - 1))
+
+
+@cache
+def _places(count: int) -> tuple[Ints, Ints, Floats]:
+    places = np.array([0.05, 0.5, 0.95]) * (count - 1)
     below = places.astype(int)
-    lower, upper = ordered[..., below], ordered[..., np.minimum(below + 1, members.shape[-1] - 1)]
-    points: Floats = lower + (upper - lower) * (places - below)
-    return np.moveaxis(points, -1, 0)
+    return below, np.minimum(below + 1, count - 1), places - below

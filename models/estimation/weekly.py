@@ -1,5 +1,7 @@
 """Daily and weekly patterns of several series: ridge regression on harmonics, which forgets slowly."""
 
+from functools import cache
+
 import numpy as np
 
 from models.arrays import Floats
@@ -9,7 +11,13 @@ _MEMORY_DAYS = 24.0
 
 
 def basis(days: Floats) -> Floats:
-    """(times, terms), for local time in days since a Monday's midnight."""
+    """(times, terms), for local time in days since a Monday's midnight, to the minute."""
+    return np.take(_by_minute(), np.rint(days % 7 * 1440).astype(int), axis=0, mode="wrap")
+
+
+@cache
+def _by_minute() -> Floats:
+    days = np.arange(7 * 1440) / 1440
     # A sewer's weekend starts and ends in the small hours, when little flows.
     into = (days - 4.625) % 7
     weekend = np.clip(np.minimum(into - 0.4, 2.6 - into) * 5, 0, 1)[:, None]

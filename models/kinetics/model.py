@@ -115,7 +115,7 @@ class Kinetics:
 
     def split_influent(self, measures: Mapping[str, Any]) -> Floats:
         """Concentrations (components, ...) from every one of the declared measures, as numbers or arrays."""
-        result = np.zeros((len(self.components), *np.broadcast_shapes(*map(np.shape, measures.values()))))
+        result = np.zeros((len(self.components), *np.broadcast(*measures.values()).shape))
         for name, value in zip(self._split, self._splitting(measures), strict=True):
             result[self.components.index(name)] = value
         return np.maximum(result, 0.0, out=result)

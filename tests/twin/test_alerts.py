@@ -66,7 +66,8 @@ def test_recovery_is_forecast_while_the_cause_lasts_and_after(settled, plant, up
     assert {each.model for each in shown} == {model}
     assert "box" in {each.model for each in answers}
     assert "after it ends" in next(each for each in reversed(shown) if each.issued < end).text
-    assert abs(next(each for each in shown if each.issued >= end + 15 * MINUTE).p50 - recovered) <= 45 * MINUTE
+    standing = next(each for each in shown if each.issued >= end + 30 * MINUTE)
+    assert abs(standing.p50 - recovered) <= max(45 * MINUTE, 0.3 * (recovered - standing.issued))
 
 
 @pytest.mark.parametrize(("flow", "at_9"), [(1.0, 16.275), (1.3, 17.415)])

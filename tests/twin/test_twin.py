@@ -185,3 +185,22 @@ def test_a_field_is_corrected_by_its_probe_and_restored_exactly():
     one, other = (run_twin(plant, readings, each)[1][-1] for each in (twin, again))
     assert np.array_equal(one.fields[0].values["do"], other.fields[0].values["do"])
     assert one.fields[0].values["do"][15, 1] == pytest.approx(one.measured["do_first"], abs=0.7)
+
+
+def test_a_probe_is_not_blamed_when_it_is_the_model_that_moves(days):
+    twin = Twin.restore(days[0], days[4])
+    state, names = twin.estimator.ensemble.state, days[0].network.states
+    state[[name.endswith(".S_NO") for name in names]] += 6
+    steps = run_twin(None, days[1], twin, START + 52 * HOUR)[1]
+    assert {step.sensors["no3"].status for step in steps} == {"ok"}
+    assert steps[-1].estimates["no3"].p50 == pytest.approx(days[2][steps[-1].time]["no3"], abs=1)
+
+
+def test_a_probe_that_creeps_back_to_its_fault_is_left_out_again(days):
+    def faulty(reading):
+        hours = (reading.time - START) / HOUR
+        error = 25 * (50 < hours <= 54) + np.clip(20 * (hours - 60), 0, 25)
+        return reading._replace(value=reading.value + error) if reading.tag == "no3" else reading
+
+    status = {(step.time - START) / HOUR: step.sensors["no3"].status for step in last_day(days, faulty)[1]}
+    assert [status[hours] for hours in (53, 59, 63)] == ["shifted", "ok", "shifted"]

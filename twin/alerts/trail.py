@@ -37,7 +37,7 @@ class Trail:
         estimator, ensemble = self.estimator, self.estimator.ensemble
         readings = [cycle.plausible.get(probe.tag, np.nan) for probe in estimator.compared]
         means = ensemble.members.mean(axis=1)
-        state, slow, fast = np.split(means, [len(ensemble.state), len(means) - len(ensemble.fast)])
+        state, (slow, fast) = means[: len(ensemble.state)], means[len(ensemble.state) :].reshape(2, -1)
         latest: list[tuple[Floats, Any]] = [
             (self.states, state),
             (self.slow, slow),

@@ -72,7 +72,7 @@ class Estimator:
 
     def random(self, purpose: int) -> np.random.Generator:
         """The same for the same seed, time and purpose, whatever else was drawn before."""
-        return np.random.default_rng([self.seed, self.time // 1000 % 2**40, purpose])
+        return np.random.default_rng(self.seed << 44 | self.time // 1000 % 2**40 << 4 | purpose)
 
     def fill_strengths(self, readouts: Readouts, read: Floats, values: Floats, factors: Floats, wet: Floats) -> None:
         """Puts the influent's probes into `read` (times, readouts, members): a live one as it reads, a lab as it is."""

@@ -63,6 +63,7 @@ class Forcing:
         self._spill = (
             (self.measures.index("cod"), substrate) if "cod" in self.measures and substrate is not None else None
         )
+        self._guessed = np.array([not self.tags[name] for name in self.measures])[:, None]
         self._template = plant.inputs()
 
     def inputs(self, days: Floats, values: Floats, factors: Floats, wet: Floats, usual: Floats | None = None) -> Floats:
@@ -75,7 +76,8 @@ class Forcing:
         """
         plant, rows = self.plant, self.plant.network.input_row
         members = max(values.shape[2], factors.shape[2])
-        inputs = np.tile(self._template, (len(days), 1, members))
+        inputs = np.empty((len(days), self._template.shape[1], members))
+        inputs[:] = self._template
         scale = np.exp(factors)
         strengths = self.strengths_of(values, factors, wet)
         spilled: Floats | float = 0.0
@@ -99,6 +101,5 @@ class Forcing:
 
     def strengths_of(self, values: Floats, factors: Floats, wet: Floats) -> Floats:
         """The influent's measures as each member has them."""
-        guessed = np.array([not self.tags[name] for name in self.measures])[:, None]
-        doubt = (factors[:, self.factor_row[DILUTION]] * np.log1p(wet))[:, None] * guessed
+        doubt = (factors[:, self.factor_row[DILUTION]] * np.log1p(wet))[:, None] * self._guessed
         return np.asarray(values[:, self.strengths] * np.exp(factors[:, : len(self.measures)] - doubt))

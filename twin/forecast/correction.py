@@ -20,10 +20,11 @@ AT_LEADS = 4 * LEADS
 BETWEEN = between_leads(np.arange(QUARTERS + 1) / 4)
 _AHEAD = np.arange(QUARTERS + 1)
 _OWN_FEATURES = 22
-_UNUSUAL = 1  # the place of that feature
+_TOLD = [1, 19]  # the features that tags tell each other: the unusual in the forecast, and the like days
 _MOST_PEERS = 14
 _BOUND = 5.0
 _USUAL_DAYS = 4
+_REFIT_HOURS = 3
 # What the prior is worth, in cases. It grows with the lead, since the errors of longer leads repeat each other.
 _FIRMNESS = 15.0 * LEADS[:, None, None]
 
@@ -33,11 +34,13 @@ class _Group:
 
     def __init__(self, columns: list[int], peers: list[int]) -> None:
         self.columns, self.peers = columns, peers
-        self.size = np.zeros((len(columns), _OWN_FEATURES + 2 * len(peers) + len(columns) * bool(peers)))
+        self.size = np.zeros((len(columns), _OWN_FEATURES + 2 * len(peers) + len(_TOLD) * len(columns) * bool(peers)))
         self.regression = LeadRegression(*self.size.shape, memory_days=14)
 
     def learn(self, hour: int, errors: Floats) -> None:
         self.regression.learn(hour, errors[:, self.columns])
+        if hour % _REFIT_HOURS:
+            return
         firmness = _FIRMNESS * self.size**2
         firmness[..., 0] /= 10 * LEADS[:, None]
         firmness[..., _OWN_FEATURES:] *= 3
@@ -47,7 +50,7 @@ class _Group:
         """With an `hour`, the case is kept to learn from."""
         features = own[:, self.columns]
         peers = shared[:, self.peers].ravel()
-        others = [peers, features[:, None, :, _UNUSUAL]] if self.peers else []
+        others = [peers, features[..., _TOLD].reshape(len(features), 1, -1)] if self.peers else []
         features = np.concatenate(
             [features, *(np.broadcast_to(each, (*features.shape[:2], each.shape[-1])) for each in others)], axis=-1
         )

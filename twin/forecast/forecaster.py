@@ -1,5 +1,6 @@
 """A forecast: the process model's, corrected, with calibrated bands and the chance of passing each limit."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -111,16 +112,20 @@ class Forecaster:
         return views | self._correction.views() | self._bands.views() | self._permit.views()
 
     def _carry(self, middle: Floats, spreads: Floats, shift: Floats, widths: Floats) -> None:
-        quarters = np.arange(len(middle))
         for figure, sensor, share, hours, same in self._carries:
-            behind = quarters[:, None] - quarters
-            passing = np.exp(-np.abs(behind) / (4 * hours + 1e-9)) * (behind >= 0) * -np.expm1(-1 / (4 * hours + 1e-9))
             # Where the signal falls on its way to the outlet, so does its error.
             left = np.minimum(middle[:, figure].mean() / max(middle[:, sensor].mean(), 1e-9), 1.0)
-            shift[:, figure] += share * left * (passing @ shift[:, sensor])
+            shift[:, figure] += share * left * (_passing(hours) @ shift[:, sensor])
             if same:
                 stretch = widths[..., sensor].sum() / max(spreads[..., sensor].sum(), 1e-9)
                 widths[..., figure] = spreads[..., figure] * np.clip(stretch, 1.0, 5.0)
+
+
+@lru_cache(maxsize=16)
+def _passing(hours: float) -> Floats:
+    """What a mixed volume with this residence time makes of a curve over the horizon."""
+    behind, lag = np.subtract.outer(*[np.arange(QUARTERS + 1)] * 2), 4 * hours + 1e-9
+    return np.asarray(np.exp(-np.abs(behind) / lag) * (behind >= 0) * -np.expm1(-1 / lag))
 
 
 def _carries(plant: Plant, names: list[str], tags: list[str]) -> list[Carry]:
