@@ -23,7 +23,7 @@ def corner_cooling(dimensions, width, start):
     mesh = Mesh.box((count * width,) * dimensions, (count,) * dimensions)
     middle = count * width / 2
     field = start * (1 + np.sign(mesh.centres - middle).prod(axis=0))[None]
-    still = Flow.closed(np.zeros(mesh.beyond.shape))
+    still = Flow(np.zeros(mesh.beyond.shape), np.zeros((0, mesh.cells)), np.zeros(mesh.cells))
     transport, cell, values = Transport(mesh, still, 1.0, width / 4), mesh.nearest((middle + 1,) * dimensions), []
     for span in (3, 2, 2):
         for _ in range(round(4 * span / width)):

@@ -42,7 +42,7 @@ class Database:
         is_new = not read_only and not self.value("SELECT count(*) FROM sqlite_master")
         if is_new:
             self._connection.executescript(
-                f"""PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; BEGIN; {schema.TABLES}
+                f"""PRAGMA journal_mode = WAL; BEGIN; {schema.TABLES}
                 PRAGMA application_id = {schema.APPLICATION_ID}; PRAGMA user_version = {schema.VERSION}; COMMIT;"""
             )
         if self.value("PRAGMA application_id") != schema.APPLICATION_ID:
@@ -104,11 +104,6 @@ class Database:
 
     def set_mark(self, name: str, value: int) -> None:
         self.change("INSERT OR REPLACE INTO marks VALUES (?, ?)", name, value)
-
-    def release_space(self) -> None:
-        """Gives the room of deleted rows back to the disk."""
-        with self._turn, self._explained():
-            self._connection.executescript("PRAGMA incremental_vacuum")
 
     def backup(self, target: Path) -> None:
         """Writes a consistent copy, while another process goes on writing. No half-made copy is left at `target`."""

@@ -23,11 +23,6 @@ class Flow:
     inflow: Floats
     outflow: Floats
 
-    @classmethod
-    def closed(cls, faces: Floats) -> "Flow":
-        """A circulation that nothing enters or leaves."""
-        return cls(faces, np.zeros((0, faces.shape[1])), np.zeros(faces.shape[1]))
-
     def leaving(self, mesh: Mesh) -> Floats:
         """All that flows out of each cell."""
         leaving: Floats = np.maximum(self.faces, 0).sum(axis=0) + mesh.gather(np.maximum(-self.faces, 0))

@@ -1,7 +1,5 @@
 """The steady state of a network: run towards it, then close in by Newton's method."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from models.arrays import Floats
@@ -12,17 +10,11 @@ _ROUNDS_IN_DAYS = (25, 50, 100, 200, 400)
 _SETTLED = 1e-7  # a day, as a share of the state
 
 
-class Steady(NamedTuple):
-    """Where the plant never comes to rest, as with an oscillating loop, `state` is that after two years."""
-
-    state: Floats
-    settled: bool
-
-
-def steady_state(network: Network, inputs: Floats, near: Floats | None = None) -> Steady:
+def steady_state(network: Network, inputs: Floats, near: Floats | None = None) -> Floats:
     """`inputs` is one column. Running first keeps Newton's method off unstable answers, such as washed-out sludge.
 
-    `near` is the steady state of a like network, to start from.
+    `near` is the steady state of a like network, to start from. Where the plant never comes to rest, as with an
+    oscillating loop, this gives its state after two years.
     """
     state = (
         network.seed() if near is None or len(near) != len(network.states) else np.maximum(near, 0.05 * network.seed())
@@ -34,8 +26,8 @@ def steady_state(network: Network, inputs: Floats, near: Floats | None = None) -
         state = run.state
         polished = _newton(network, state, inputs)
         if polished is not None and (np.abs(polished - state) < 0.5 * (np.abs(state) + 1)).all():
-            return Steady(polished, True)
-    return Steady(state, False)
+            return polished
+    return state
 
 
 def _newton(network: Network, state: Floats, inputs: Floats) -> Floats | None:

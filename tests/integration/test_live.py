@@ -36,20 +36,17 @@ def expected_forecasts(steps):
     }
 
 
-def test_a_week_of_boulder_killed_midway_equals_its_replay(tmp_path, mosquitto, influxd, database):
+@pytest.fixture
+def connected(tmp_path, mosquitto, influxd, database):
+    servers = {"mqtt_url": mosquitto.url, "influx_url": influxd.url, "influx_database": database}
+    return lambda plant: Aerotwin(tmp_path, "run", plant, "--clock", "data", **servers)
+
+
+def test_a_week_of_boulder_killed_midway_equals_its_replay(connected, tmp_path, mosquitto, influxd, database):
     week = tmp_path / "week.csv"
     week.write_text("".join(shared("data/boulder/record.csv").read_text().splitlines(keepends=True)[: 1 + 7 * 288]))
     record = read_files(example("boulder"), [week]).record
-    with Aerotwin(
-        tmp_path,
-        "run",
-        "boulder",
-        "--clock",
-        "data",
-        mqtt_url=mosquitto.url,
-        influx_url=influxd.url,
-        influx_database=database,
-    ) as service:
+    with connected("boulder") as service:
         service.listening("boulder")
         send(mosquitto, "boulder", list(record.readings(example("boulder"))))
         service.reaches("boulder", record.start + 3 * DAY)
@@ -58,7 +55,7 @@ def test_a_week_of_boulder_killed_midway_equals_its_replay(tmp_path, mosquitto, 
         assert cli("replay", "boulder", week, "--out", tmp_path / "replay").status == 0
         service.reaches("boulder", record.end)
         service.drained("boulder")
-    replayed = pd.read_csv(tmp_path / "replay/forecasts.csv", float_precision="round_trip")
+    replayed = pd.read_csv(tmp_path / "replay/forecasts.csv", converters=dict.fromkeys(("p05", "p50", "p95"), float))
     times = {text: from_iso(text) for text in {*replayed["issued"], *replayed["time"]}}
     expected = {
         (times[issued], times[at], tag): tuple(band) for issued, at, tag, *band in replayed.itertuples(index=False)
@@ -101,18 +98,9 @@ def test_fifty_kills_change_nothing(tmp_path, mosquitto, influxd, database):
     assert len(expected) >= 2
 
 
-def test_with_an_empty_state_folder_it_goes_on_from_influxdb(tmp_path, mosquitto, influxd, database):
+def test_with_an_empty_state_folder_it_goes_on_from_influxdb(connected, tmp_path, mosquitto, influxd, database):
     readings = simulated(example("box"), 12)[0]
-    with Aerotwin(
-        tmp_path,
-        "run",
-        "box",
-        "--clock",
-        "data",
-        mqtt_url=mosquitto.url,
-        influx_url=influxd.url,
-        influx_database=database,
-    ) as service:
+    with connected("box") as service:
         service.listening("box")
         send(mosquitto, "box", readings[:300])
         service.reaches("box", readings[299].time)

@@ -74,7 +74,9 @@ class Causes:
         departures = self._trail.departures[:, : self._estimator.forcing.strengths.stop]
         if self.calm and departures.max() < _SHOCK:
             surprised = bool((np.abs(cycle.misfit) > 3).any())
-            if cause := self.diagnosis.examine(cycle.noise, surprised):
+            cause = self.diagnosis.examine(cycle.noise, surprised)
+            # While the plant recovers, a reading far above the usual is no sign of a faulty probe.
+            if cause and not (cause.kind == "sensor_fault" and (earlier or self.upsets)):
                 self._adopt(cause, cycle)
         # An upset that comes again while the plant is still recovering from the last is a new one.
         for kind in earlier.keys() & self.upsets.keys():
@@ -179,7 +181,9 @@ class Causes:
                 sign = 1 if upset.kind in LOAD_KINDS.values() else -1
                 size = float((sign * self._trail.fast[-3:, rows]).mean(axis=0).max())
                 upset.furthest = max(upset.furthest, size)
-                upset.lasts = upset.lasts and (size > max(_OVER, 0.6 * upset.furthest) or upset.furthest < _OVER)
+                # A load stops at once, and its first estimate overshoots. A poison wears off slowly.
+                share = (0.45 if sign > 0 else 0.6) if upset.lasts else 0.8
+                upset.lasts = size > max(_OVER, share * upset.furthest) or (upset.lasts and upset.furthest < _OVER)
                 upset.furthest = max(upset.furthest, _OVER)
                 if not upset.lasts and abs(size) < _OVER / 2:
                     for name in upset.moved:

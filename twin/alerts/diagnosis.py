@@ -15,7 +15,7 @@ from twin.core.checks import USABLE
 from twin.core.memory import Views, by_name
 from twin.core.records import AlertKind
 from twin.plant.readouts import Readouts
-from twin.times import DAY, HOUR, QUARTER
+from twin.times import HOUR, QUARTER
 
 _STRANGE = 9.0  # the mean squared misfit, in usual misfits, that calls for a cause
 _EXPLAINED = 0.75
@@ -151,7 +151,7 @@ class Diagnosis:
         alike = [
             checks[p.tag].history for p in self._estimator.compared if p.signal == signal and p.tag != self._tags[at]
         ]
-        far &= not any(past.jump and self._estimator.time - past.since < 3 * DAY for past in alike)
+        far &= not any(past.jump for past in alike)
         if far and np.count_nonzero(costs) > 2 and costs[at] > 0.9 * costs.sum():
             return Cause("sensor_fault", {self._tags[at]: float(misfit[-1, at] * scale[at])}, state=state)
         return None

@@ -30,7 +30,7 @@ class Recoveries:
         self.waiting: list[str] = []
 
     def work_out(self, scenario: Scenario, cause_lasts: bool, upset: bool) -> list[Recovery]:
-        """In an upset every signal is listed; otherwise those that are to recover, or just have."""
+        """Signals that are to recover, or just have, are shown. In an upset the others are recorded too."""
         plant, now = self._plant, self._trail.estimator.time
         if not plant.normal:
             return []
@@ -40,7 +40,8 @@ class Recoveries:
         waiting = [tag for tag, each in own.items() if (each > 0).mean() >= 0.5]
         listed = [tag for tag in own if tag in waiting or tag in self.waiting]
         answers = [
-            _answer(plant, now, tag, self._own, own[tag], cause_lasts, True) for tag in (own if upset else listed)
+            _answer(plant, now, tag, self._own, own[tag], cause_lasts, tag in listed)
+            for tag in (own if upset else listed)
         ]
         if listed and upset and self._own == "plant" and (box := box_future(self._trail, listed)):
             for tag, values in box[1].items():

@@ -70,7 +70,7 @@ class Hindcast:
         past = self._drivers.inputs(forcing, values)
         controlled = self._drivers.inputs(forcing, np.where(forcing.controlled, np.nan, values))
         try:
-            self._near = state = steady_state(network, controlled[days <= 2].mean(axis=0), self._near).state
+            self._near = state = steady_state(network, controlled[days <= 2].mean(axis=0), self._near)
         except ModelError:
             state = plant.steady
         readouts = Readouts(plant, list(dict.fromkeys(key.tag for key in self.measured)))

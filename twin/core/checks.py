@@ -91,13 +91,10 @@ class Check:
         For a probe that was lately at fault, it is enough to be halfway back to that error.
         """
         past = self.history
-        lately = past.status == "ok" and (past.last_good or 0) - past.since < _RELAPSES_WITHIN
-        if (
-            lately
-            and past.jump
-            and (value - expected) / past.jump > max(0.5, 20 * self.noise(expected) / abs(past.jump))
-        ):
-            return True
+        if past.status == "ok" and past.jump:
+            towards = (value - expected) * math.copysign(1, past.jump)
+            if towards > max(0.5 * abs(past.jump), 20 * self.noise(expected)):
+                return True
         change = abs(value - expected - past.residual)
         its_own = not past.repeats and abs(past.change) > 0.5 * change  # and not the model's move
         return past.count > 24 and its_own and change > max(8 * self.noise(expected), 3 * past.large_change)
@@ -105,6 +102,8 @@ class Check:
     def compare(self, time: int, value: float, expected: float, spread: float, alone: bool) -> None:
         """Judges a reading against the model. A jump counts against the probe only if it jumps `alone`."""
         past, residual = self.history, value - expected
+        if past.status == "ok" and time - past.since > _RELAPSES_WITHIN:
+            past.jump = 0.0
         if past.status in ("spike", "shifted"):
             self._judge_suspect(time, residual, math.hypot(spread, self.noise(expected)))
         elif alone and past.status == "ok" and self.jumped(value, expected):

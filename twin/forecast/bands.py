@@ -11,6 +11,7 @@ from twin.forecast.correction import AT_LEADS, BETWEEN
 SCORED_LEADS = (1, 2, 4, 8, 12, 24)
 _OUTSIDE = 0.05  # on each side
 _PACE = 0.06
+_ORDINARY = 5.0  # recent errors
 _SCORED_HOURS = 14 * 24
 
 
@@ -44,7 +45,9 @@ class Bands:
     def widths(self, spreads: Floats) -> Floats:
         """From the ensemble's (below and above, quarters, tags) to the calibrated ones."""
         error = BETWEEN @ self._scores[0] * np.minimum(0.6 + np.arange(len(BETWEEN)) / 10, 1)[:, None]
-        return np.asarray(np.hypot(spreads, 1.2 * error) * np.exp(BETWEEN @ self._stretch))
+        joined, stretch = np.hypot(spreads, 1.2 * error), np.expm1(BETWEEN @ self._stretch)
+        # The stretch was learned on ordinary spreads, so an upset's wide one is not multiplied by it.
+        return np.asarray(joined + stretch * np.where(error > 0, np.minimum(joined, _ORDINARY * error), joined))
 
     def remember(self, hour: int, band: Floats, readings: Floats) -> None:
         self._issued[hour % 24, ..., :3] = np.moveaxis(band[:, AT_LEADS], 0, -1)

@@ -116,9 +116,8 @@ class Forecaster:
             # Where the signal falls on its way to the outlet, so does its error.
             left = np.minimum(middle[:, figure].mean() / max(middle[:, sensor].mean(), 1e-9), 1.0)
             shift[:, figure] += share * left * (_passing(hours) @ shift[:, sensor])
-            if same:
-                stretch = widths[..., sensor].sum() / max(spreads[..., sensor].sum(), 1e-9)
-                widths[..., figure] = spreads[..., figure] * np.clip(stretch, 1.0, 5.0)
+            added = np.maximum(widths[..., sensor] - spreads[..., sensor], 0.0) @ _passing(hours).T
+            widths[..., figure] = (spreads if same else widths)[..., figure] + share * left * added
 
 
 @lru_cache(maxsize=16)

@@ -97,7 +97,7 @@ class Plant:
             if blower.on and blower.off:
                 inputs[0, self.network.input_row[f"{name}.air"]] *= blower.on / (blower.on + blower.off)
         try:
-            return steady_state(self.network, inputs[0]).state
+            return steady_state(self.network, inputs[0])
         except ModelError as error:
             raise InputError(f"{self.source}: {error}") from None
 
