@@ -104,7 +104,7 @@ def test_the_tanks_mixing_reaches_the_ensemble():
 def test_a_nook_is_dead_volume():
     nook = regridded("baffled", baffles=[{"x": [0, 18], "z": 2}], diffusivity=1).grids["tank"].residence
     assert nook.dead_volume > 0.25
-    assert nook.first_tenth < example("baffled").grids["tank"].residence.first_tenth
+    assert nook.first_tenth < regridded("baffled", diffusivity=1).grids["tank"].residence.first_tenth
 
 
 @pytest.mark.parametrize("model", ["asm1", "asm3p-2snd-biop"])
