@@ -54,6 +54,18 @@ def test_one_upset_is_one_alert_of_the_right_kind(settled, plant, upset, without
     assert alert.advice
 
 
+def test_a_forecast_made_while_a_shock_is_being_confirmed_raises_no_alert_of_its_own():
+    plant = example("municipal").changed({"twin.forecast_every": "15 min", "limits.tn": 18})
+    readings = simulated(plant, 52, [(49, "shock")])[0]
+    steps = [step for step in run_twin(plant, readings)[1] if step.time > START + 49 * HOUR]
+    (alert,) = (each for each in alerts_of(steps) if each.raised >= steps[0].time)
+    assert alert.kind == "ammonia_shock"
+    assert any(risk.chance >= 0.7 for s in steps if s.forecast and s.time < alert.raised for risk in s.forecast.risks)
+    assert alert.severity == "critical"
+    assert alert.message.startswith(alert.seen)
+    assert "is expected above its limit" in alert.message
+
+
 @pytest.mark.parametrize(
     ("plant", "upset", "tag", "model"), [("municipal", "shock", "nh4", "plant"), ("box", "shock", "do", "box")]
 )

@@ -24,10 +24,12 @@ class Board:
             return False
         return self.time - self._since.setdefault(name, self.time) >= span
 
-    def raise_alert(self, key: str, kind: AlertKind, severity: Severity, tag: str, message: str) -> None:
+    def raise_alert(
+        self, key: str, kind: AlertKind, severity: Severity, tag: str, message: str, seen: str = ""
+    ) -> None:
         if key not in self.open:
             identity = f"{self.time // SECOND}-{kind}-{zlib.crc32(key.encode()):08x}"
-            self._put(key, Alert(identity, kind, severity, tag, self.time, self.time, None, message))
+            self._put(key, Alert(identity, kind, severity, tag, self.time, self.time, None, message, seen=seen))
 
     def update(self, key: str, **changes: Any) -> None:
         if key in self.open and replace(self.open[key], **changes) != self.open[key]:

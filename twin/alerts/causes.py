@@ -42,13 +42,14 @@ class Upset:
 
 
 class Causes:
-    """`upsets` holds those whose alert is open, by kind."""
+    """`upsets` holds those whose alert is open, by kind. `suspected` says that this step's readings may start one."""
 
     def __init__(self, trail: Trail, board: Board) -> None:
         self._trail, self._board = trail, board
         self._estimator, self._plant = trail.estimator, trail.estimator.plant
         self.diagnosis = Diagnosis(trail)
         self.upsets: dict[str, Upset] = {}
+        self.suspected = False
         self._unsettled_until = 0
 
     @property
@@ -69,6 +70,7 @@ class Causes:
     def watch(self, cycle: Cycle) -> None:
         was_over = [kind for kind, upset in self.upsets.items() if cycle.time - upset.last_lasted > 2 * HOUR]
         earlier = {kind: self.upsets.pop(kind) for kind in was_over}
+        self.suspected = False
         self._watch_influent(cycle)
         self._watch_blowers(cycle)
         departures = self._trail.departures[:, : self._estimator.forcing.strengths.stop]
@@ -121,6 +123,7 @@ class Causes:
             ours = self.upsets.get(kind)
             sudden = np.diff(self._trail.departures[:, at]).max() > 0.85 * above
             high = above > bar and check.history.status in USABLE
+            self.suspected |= high
             confirmed = self._board.held(f"high/{name}", high, _CONFIRMED_IF_SUDDEN if sudden else _CONFIRMED)
             young = not (ours and ours.lasts and cycle.time - self._board.open[kind].raised > HOUR)
             doubt = self.diagnosis.evidence_against(name, cycle.noise) if high and sudden and young else 0.0
@@ -162,6 +165,7 @@ class Causes:
                 weak.append(setting)
             if (air < 0.6 * usual and any(short)) or (air < 0.15 * usual and not short):
                 starved.append(setting)
+        self.suspected |= bool(starved)
         if self._board.held("starved", bool(starved), _CONFIRMED) and not ours:
             tags = [forcing.tags[name][0] for name in starved]
             at = forcing.series.index(starved[0])

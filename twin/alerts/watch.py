@@ -18,6 +18,7 @@ from twin.times import DAY, HOUR, MINUTE, QUARTER
 _DELAY = 30 * MINUTE
 _CLEAR_FOR = HOUR
 _LIKELY, _UNLIKELY = 0.7, 0.3
+_ALWAYS_CRITICAL = ("aeration_failure", "toxic_inhibition")
 _SETTLING_IN = 6 * HOUR  # before which the first guess of the state is no ground for a forecast alert
 
 
@@ -71,11 +72,12 @@ class Watch:
         for kind, upset in list(upsets.items()):
             breaches = list(self._breaches.values())
             follows = breaches[0] if breaches else "No limit is expected to be passed in the next 24 hours."
-            board.raise_alert(kind, upset.kind, "warning", upset.tag, f"{upset.seen} {follows}")
+            message = f"{upset.seen} {follows}"
+            board.raise_alert(kind, upset.kind, "warning", upset.tag, message, upset.seen)
             if recoveries is not None or board.open[kind].raised == cycle.time:
                 board.update(kind, consequences=(*self._symptoms.values(), *breaches))
-            if breaches or kind in ("aeration_failure", "toxic_inhibition"):
-                board.update(kind, severity="critical")
+            if board.open[kind].severity != "critical" and (breaches or kind in _ALWAYS_CRITICAL):
+                board.update(kind, severity="critical", message=message)
             over = not upset.lasts and (not self._recoveries.waiting or cycle.time - upset.last_lasted > DAY)
             if board.held(f"over/{kind}", over, _CLEAR_FOR):
                 board.clear(kind)
@@ -162,7 +164,7 @@ class Watch:
         for key, alert in list(self.board.open.items()):
             if alert.kind == "limit_forecast" and (key not in risks or risks[key].chances.max() < _UNLIKELY):
                 self.board.clear(key)
-        if not self.causes.upsets and forecast.issued - self._started >= _SETTLING_IN:
+        if not (self.causes.upsets or self.causes.suspected) and forecast.issued - self._started >= _SETTLING_IN:
             for key, text in self._breaches.items():
                 if risks[key].chances.max() >= _LIKELY:
                     self.board.raise_alert(key, "limit_forecast", "warning", risks[key].tag, text)

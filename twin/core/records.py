@@ -101,7 +101,11 @@ class Score:
 
 @dataclass(frozen=True)
 class Alert:
-    """One upset or sensor fault, as it stood at `updated`. The same readings always give the same `id`."""
+    """One upset or sensor fault, as it stood at `updated`. The same readings always give the same `id`.
+
+    `message` is what was announced when it was raised or escalated. An upset's starts with `seen`, and goes on with an
+    outlook that `consequences` keeps up to date.
+    """
 
     id: str
     kind: AlertKind
@@ -113,6 +117,7 @@ class Alert:
     message: str
     consequences: tuple[str, ...] = ()
     advice: str = ""
+    seen: str = ""
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,7 @@ def _as_alert(stored: StoredAlert) -> Alert:
         updated=from_iso(body["updated"]),
         cleared=stored.cleared,
         consequences=tuple(body["consequences"]),
+        seen=body.get("seen", ""),
         **words,
     )
 

@@ -23,8 +23,8 @@ export function showAlerts({ layout, alerts, recovery, health, base }, refresh) 
     el("p", {}, !alert.acknowledged && button(alert, "Acknowledge", "acknowledge"), " ",
       button(alert, shelved(alert) ? "Unshelve" : "Shelve 8 h", "shelve", { hours: shelved(alert) ? 0 : 8 })),
     !shelved(alert) && [
-      el("p", {}, alert.message),
-      el("ul", {}, alert.consequences.filter((text) => !alert.message.includes(text)).map((text) => el("li", {}, text))),
+      el("p", {}, alert.seen ? `At ${when(alert.raised)}: ${alert.seen}` : alert.message),
+      el("ul", {}, alert.consequences.map((text) => el("li", {}, text))),
       alert === upset && recoveries.length > 0 && el("div", {}, el("p", {}, el("b", {}, "Recovery")), el("ul", { class: "recovery" }, recoveries.map((text) => el("li", {}, text)))),
       alert.advice && el("p", { class: "advice" }, alert.advice),
     ],
