@@ -58,18 +58,20 @@ def _emit_builtin(name: str) -> Callable[..., Any]:
 
 
 def _emit_exp(builder: Any, x: Any) -> Any:
-    """e^x = 2^n e^r with |r| <= ln(2)/2, and e^r from its series: within 1e-14 and free of library calls."""
+    """e^x = 2^n e^r with |r| <= ln(2)/2, and e^r from its series: within 1e-8 and free of library calls."""
     x = EMIT["min"](builder, EMIT["max"](builder, x, emit_constant(-700)), emit_constant(700))
     # Adding 1.5 * 2^52 rounds to a whole number and leaves that number in the low bits.
     rounder = emit_constant(1.5 * 2**52)
     shifted = builder.fadd(builder.fmul(x, emit_constant(1 / math.log(2))), rounder)
     whole = builder.fsub(shifted, rounder)
     rest = EMIT["-"](builder, x, EMIT["*"](builder, whole, emit_constant(math.log(2))))
-    series = emit_constant(1 / math.factorial(11))
-    for order in range(10, -1, -1):
-        series = EMIT["+"](builder, EMIT["*"](builder, series, rest), emit_constant(1 / math.factorial(order)))
+    terms = [emit_constant(1 / math.factorial(order)) for order in range(8)]
+    while len(terms) > 1:  # Estrin's scheme, whose products do not wait for each other
+        pairs = zip(terms[::2], terms[1::2], strict=True)
+        terms = [EMIT["+"](builder, a, EMIT["*"](builder, b, rest)) for a, b in pairs]
+        rest = EMIT["*"](builder, rest, rest)
     exponent = builder.add(builder.bitcast(shifted, _INTEGERS), ir.Constant(_INTEGERS, [1023] * WIDTH))
-    return builder.fmul(series, builder.bitcast(builder.shl(exponent, ir.Constant(_INTEGERS, [52] * WIDTH)), VECTOR))
+    return builder.fmul(terms[0], builder.bitcast(builder.shl(exponent, ir.Constant(_INTEGERS, [52] * WIDTH)), VECTOR))
 
 
 # `min` and `max` pass on a NaN in their first argument. `above(a, b, yes, no)` is `yes` where a > b.

@@ -30,6 +30,8 @@ def set_conditions(net: Tables, z: Floats, p: Floats) -> None:
     # Transfer rises by 2.4 % a degree; saturation in fresh water is near 468 / (31.6 + T).
     store(z, size.warmth, exp(0.023717 * (temperature - size.stated_at)))
     store(z, size.warmth + 1, (31.6 + size.stated_at) / (31.6 + temperature))
+    for at in range(len(net.tanks)):
+        store(z, net.tanks[at].pace, spread(1.0))
     for at in range(len(net.parameters)):
         parameter = net.parameters[at]
         warmed = exp(parameter.theta * (temperature - size.rates_at))
@@ -152,21 +154,33 @@ def derivatives(net: Tables, z: Floats, p: Floats, out: Floats) -> None:
             offset = net.links[link].source - row
             for here in range(row, row + count):
                 store(out, here, load(out, here) + dilution * (load(z, here + offset) - load(z, here)))
+        oxygen = row + size.oxygen
         if tank.air >= 0:
-            oxygen = row + size.oxygen
             deficit = tank.saturation * load(z, size.warmth + 1) - load(z, oxygen)
             store(out, oxygen, load(out, oxygen) + _kla(tank, z, size.warmth) * deficit)
+        elif size.oxygen >= 0:
+            store(out, oxygen, load(out, oxygen) * load(z, tank.pace))
 
 
 @kernel
-def stiffness(net: Tables, z: Floats, p: Floats, scratch: Floats) -> float:
-    """A bound, per day, on how fast any mode decays. `derivatives` must have run on `z`."""
+def stiffness(net: Tables, z: Floats, p: Floats, slope: Floats, scratch: Floats, fastest: float) -> float:
+    """A bound, per day, on how fast any mode decays. `slope` must hold the derivatives at `z`.
+
+    The trace of oxygen that flows into a tank with no aeration settles in seconds, and would set the cost of every
+    step. Its balance is slowed to `fastest`, in `slope` and until the next call, which moves no steady state.
+    """
     size = net.size[0]
     bound = spread(size.stiffness)
     for at in range(len(net.tanks)):
         tank = net.tanks[at]
         call(size.slopes, z, tank.row, p, tank.parameters, net.matrix, scratch, 0)
         rate = _kla(tank, z, size.warmth) if tank.air >= 0 else spread(0.0)
+        if size.oxygen >= 0 and tank.air < 0:
+            uptake, oxygen = absolute(load(scratch, size.oxygen)), tank.row + size.oxygen
+            pace = fastest / larger(uptake, fastest)
+            store(slope, oxygen, load(slope, oxygen) * pace / load(z, tank.pace))
+            store(z, tank.pace, pace)
+            store(scratch, size.oxygen, uptake * pace)
         for component in range(size.components):
             rate += absolute(load(scratch, component))
         for link in range(tank.first, tank.last):

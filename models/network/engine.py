@@ -12,7 +12,7 @@ from models.network.layout import Layout
 from models.network.stepping import Work, integrate, production_at, slopes_at, stage_weights
 from models.network.wiring import Readout, Wiring, readout
 
-TOLERANCE = 4e-3
+TOLERANCE = 8e-3
 _NOTHING = readout([])
 
 
@@ -139,8 +139,8 @@ class Network:
         floors = np.full(len(self.states), 1.0)
         for unit in self.layout.clarifiers:
             first = self.wiring.state_row.get(f"{unit.name}.solids.1", 0)
-            # Below the feed the layers jostle at a kink of the flux rule; following every swing would gain little.
-            floors[first + unit.feed_layer + 1 : first + unit.layers] = 1e4
+            # From the feed down the layers jostle at a kink of the flux rule; following every swing would gain little.
+            floors[first + unit.feed_layer : first + unit.layers] = 1e4
         for each in self.layout.controllers:
             floors[self.wiring.state_row[f"{each.name}.integral"]] = abs(each.gain) + self.layout.settings[each.high]
         return floors

@@ -1,7 +1,7 @@
 """Kernels that integrate a network: second-order Runge-Kutta-Chebyshev, with error control.
 
 The method is that of Sommeijer, Shampine and Verwer (1998). Its stable step grows with the square of its stages,
-which suits the fast, strongly damped oxygen mode of anoxic tanks. Each block of eight members picks its own steps.
+which suits the fast, strongly damped modes of substrate and oxygen. Each block of eight members picks its own steps.
 """
 
 import math
@@ -19,6 +19,9 @@ from models.network.wiring import Readout, Tables
 MAX_STAGES = 64
 _SHORTEST_STEP = 1e-9
 _MOST_TRIES = 1000  # in one interval, and as many more for each hour of it
+_AIM = 0.3  # of the tolerance
+_SLOWED_TO = 1000.0  # per day, at this tolerance or a looser one; a tighter one slows oxygen less in proportion
+_SLOWED_AT = 8e-3
 
 
 class Work(NamedTuple):
@@ -103,17 +106,19 @@ def _cross(
 ) -> float:
     """Crosses one interval from `start` and `slope`. Gives the step to try next, or NaN where it gave up."""
     size = net.size[0]
-    bound = 0.0
+    bound, fastest = 0.0, _SLOWED_TO * max(1.0, _SLOWED_AT / tolerance)
     for _ in range(int(_MOST_TRIES * (1 + 24 * left))):
         if left <= 0:
             return step
         if bound == 0:
-            bound = min(stiffness(net, work.z, work.p, work.out), 1e15) + 1e-9
+            bound = min(stiffness(net, work.z, work.p, work.slope, work.out, fastest), 1e15) + 1e-9
         step = max(min(step, 0.64 * (MAX_STAGES**2 - 1) / bound), _SHORTEST_STEP)
         length = left / math.ceil(left / (1.1 * step))
         stages = min(MAX_STAGES, max(2, 1 + int(math.sqrt(1 + 1.54 * length * bound))))
         error = _try_step(net, work, weights, stages, length, floors) / tolerance
-        step = length * min(4.0, max(0.1, 0.85 / (error + 1e-9) ** (1 / 3)))
+        # Steps shrink at once and grow slowly, since kinks in the balances make the error jump.
+        room = _AIM / (error + 1e-9)
+        step = min(step * room**0.1, 4 * length) if room > 1 else length * max(0.1, room ** (1 / 3))
         if error <= 1 or length <= 1.1 * _SHORTEST_STEP:
             _copy(work.z, 0, 1, work.start, 0, size.states)
             _copy(work.out, 0, 1, work.slope, 0, size.states)
@@ -121,7 +126,7 @@ def _cross(
             bound = 0.0
         else:
             _move_inputs(work, size.states, size.ramped, -length)
-            bound *= 1.3
+            bound *= 1.15
     return math.nan
 
 

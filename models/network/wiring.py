@@ -28,7 +28,7 @@ _SIZE = _record(
 )
 _TERM = _record("row", "weight")
 _LINK = _record("source first last")
-_TANK = _record("row first last parameters air transfer", "volume kla_per_air saturation elasticity crowding")
+_TANK = _record("row first last parameters air transfer pace", "volume kla_per_air saturation elasticity crowding")
 _SINK = _record("row first last")
 _PARAMETER = _record("activity", "value theta")
 _CLARIFIER = _record(
@@ -139,6 +139,7 @@ class Wiring:
             self._parameters.append(tank.parameters)
         return vars(tank) | self._inlets(tank.name) | {
             "row": self.ports[tank.name],
+            "pace": self._take(1),
             "parameters": self._parameters.index(tank.parameters) * len(self.kinetics.rate_parameters),
             "air": self.applied[tank.air] if tank.air and self.kinetics.oxygen is not None else -1,
             "crowding": (1 - tank.elasticity) / (self.layout.settings.get(tank.air or "") or np.inf),
@@ -203,7 +204,7 @@ class Wiring:
             "states": len(self.states),
             "ramped": self.ramped,
             "inputs": len(self.inputs),
-            "oxygen": kinetics.oxygen or 0,
+            "oxygen": -1 if kinetics.oxygen is None else kinetics.oxygen,
             "temperature": self.applied[TEMPERATURE],
             "warmth": self._one + 1,
             "flows": self._flows,

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 from tests.plants import example, one_tank, plant_of
 from twin import simulate
@@ -55,6 +56,22 @@ def test_a_tiny_tank_is_stiff_but_right():
     plant = one_tank("first-order", {"flow": 1e5, "bod5": 50}, {"volume": 0.1})
     state = plant.network.run(np.zeros((1, 1)), np.array([0, 0.01]), plant.inputs(2)).state
     assert state[0, 0] == pytest.approx(50 / (1 + 32e-6), rel=1e-3)
+
+
+def test_air_that_stops_and_starts_against_scipys_stiff_solver():
+    plant, days = example("bsm1"), np.arange(25) / 96
+    network, inputs = plant.network, plant.inputs(25)
+    for tank in ("tank3", "tank4", "tank5"):
+        inputs[4:10, network.input_row[f"{tank}.kla"]] = 0
+    rows = [row for row, name in enumerate(network.states) if name.endswith(("S_O", "S_NH", "S_NO"))]
+    ours, theirs = plant.steady, plant.steady[:, 0]
+    for at in range(24):
+        ours = network.run(ours, days[at : at + 2], inputs[at : at + 2]).state
+        theirs = solve_ivp(
+            lambda _, y, at=at: network.slopes(y, inputs[at]), days[at : at + 2], theirs, "BDF",
+            vectorized=True, rtol=1e-6,
+        ).y[:, -1]  # fmt: skip
+        assert ours[rows, 0] == pytest.approx(theirs[rows], abs=0.03)
 
 
 def test_oxygen_control_holds_its_set_point_until_the_blower_runs_out():

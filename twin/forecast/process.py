@@ -17,7 +17,7 @@ from twin.times import DAY, HOUR, QUARTER, local_days
 
 QUARTERS = 96
 _LEAST_MEMBERS = 16
-_TOLERANCE = 8e-2  # of a step; over 24 hours the errors come to about 0.001 g/m3
+_TOLERANCE = 0.12  # of a step; over 24 hours the errors come to about 0.001 g/m3
 _FAILURE_HOURS = 3.0  # the median time that a failed blower is taken to stay out
 
 
