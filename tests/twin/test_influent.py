@@ -42,3 +42,11 @@ def test_the_first_forecast_is_sensible_and_a_storm_recedes_and_dilutes():
     flow, ammonium = (steps[-1].forecast.process[tag][1] for tag in ("flow", "influent_nh4"))
     assert flow[0] > 1.8 * flow[-1]
     assert ammonium[0] < 0.65 * ammonium[-1]
+
+
+def test_a_morning_peak_that_has_moved_is_learned_and_not_taken_for_a_daily_storm():
+    flow = 1000 + 200 * np.sin(2 * np.pi * HOURS / 24) + 10 * np.random.default_rng(0).standard_normal(len(HOURS))
+    peak = 500 * np.exp(-(((HOURS % 24 - 8) / 1.5) ** 2))
+    times = (START + HOUR * HOURS).tolist()
+    before, after = (inflow_forecasts(times, flow + peak * (HOURS > since), flow, "none")[-1] for since in (1e9, 240))
+    assert (after - before)[9] > 0.75 * 500

@@ -58,6 +58,7 @@ class InfluentForecaster:
         self.wet = np.zeros(1)
         self._smoothed = np.zeros((3, count))  # the departure, over about ten minutes, three hours and a day
         self._excess_hours = np.zeros(count)
+        self._week = np.zeros((count, 7, 48), np.float32)  # the departure in each half hour of the last seven days
         self._dilution = np.tile([[_DILUTION * 0.01], [0.01]], count)  # a sum of products, and of squares
         self._terms = basis(np.zeros(1))
         self._refit_fading()
@@ -87,14 +88,15 @@ class InfluentForecaster:
         known = np.isfinite(read[:count]) | (~self.heard & (self._diluted > 0))
         departure = self.departure.copy()
         departure[self.forcing.strengths] += inferred * ~self.heard[self.forcing.strengths]
-        ordinary = np.clip(departure, -_ORDINARY * self.scatter, _ORDINARY * self.scatter)
+        low, high = self._habits(time, np.where(known, departure, 0.0))
+        ordinary = np.clip(departure, low - _ORDINARY * self.scatter, high + _ORDINARY * self.scatter)
         beyond = ordinary != departure
         self._excess_hours[:] = np.clip(
             self._excess_hours + 24 * days * np.where(beyond, 1, -2), 0, 2 * _NEW_NORMAL_HOURS
         )
         # The plant file's strengths and airflows may be far off, so the first readings set those levels.
         lasting = (self._excess_hours > _NEW_NORMAL_HOURS) | ((self.days_seen < 0.05) & (np.arange(count) > 0))
-        dry = np.where(lasting[0], 1.0, 1 / (1 + 10 * self.wet))
+        dry = np.where(lasting[0], 1.0, 1 / (1 + 10 * np.maximum(self.wet - high[0], 0)))
         weight = known * days * np.where(lasting | ~beyond, 1.0, 0.1) * dry
         taught = self.usual / self._level * (1 + np.where(lasting, departure, ordinary))
         self._pattern.learn(self._terms[0], taught, weight)
@@ -159,6 +161,7 @@ class InfluentForecaster:
             "scatter": self.scatter,
             "days_seen": self.days_seen,
             "excess_hours": self._excess_hours,
+            "week": self._week,
             "smoothed": self._smoothed.T,
             "dilution": self._dilution.T,
             "gram": self._pattern.gram,
@@ -175,6 +178,16 @@ class InfluentForecaster:
         for at, name in enumerate(names):
             views |= {f"influent.fading.{part}:{name}": view for part, view in self._fading.of_series(at).items()}
         return views
+
+    def _habits(self, time: int, departure: Floats) -> tuple[Floats, Floats]:
+        """How far down and up the series went at this time of day, on most days of the last week.
+
+        That much is no storm or shock. Without it, a morning peak that has moved would be refused every day.
+        """
+        day, slot = divmod(2 * time // HOUR, 48)
+        self._week[:, day % 7, slot] = departure
+        median = np.sort(self._week[:, :, slot])[:, 3]
+        return np.minimum(median, 0), np.maximum(median, 0)
 
     def _power(self) -> Floats:
         return np.asarray(np.clip(self._dilution[0] / self._dilution[1], 0, 1.2) * self._diluted)
