@@ -48,5 +48,5 @@ def test_a_morning_peak_that_has_moved_is_learned_and_not_taken_for_a_daily_stor
     flow = 1000 + 200 * np.sin(2 * np.pi * HOURS / 24) + 10 * np.random.default_rng(0).standard_normal(len(HOURS))
     peak = 500 * np.exp(-(((HOURS % 24 - 8) / 1.5) ** 2))
     times = (START + HOUR * HOURS).tolist()
-    before, after = (inflow_forecasts(times, flow + peak * (HOURS > since), flow, "none")[-1] for since in (1e9, 240))
+    before, after = (inflow_forecasts(times, flow + peak * (since < HOURS), flow, "none")[-1] for since in (1e9, 240))
     assert (after - before)[9] > 0.75 * 500
