@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta, tzinfo
+from functools import lru_cache
 
 SECOND = 1000
 MINUTE = 60 * SECOND
@@ -40,12 +41,14 @@ def span_text(span: float) -> str:
 def local_days(times: Iterable[int], zone: tzinfo) -> list[float]:
     """Wall-clock days since a Monday's midnight, for times that rise and span no more than one change of the clocks."""
     listed = list(times)
+    first, last = _offset(listed[0] // QUARTER, zone), _offset(listed[-1] // QUARTER, zone)
+    return [(time + (first if first == last else _offset(time // QUARTER, zone))) / DAY + 3 for time in listed]
 
-    def offset(time: int) -> float:
-        return (to_datetime(time, zone).utcoffset() or timedelta()) / timedelta(milliseconds=1)
 
-    first, last = offset(listed[0]), offset(listed[-1])
-    return [(time + (first if first == last else offset(time))) / DAY + 3 for time in listed]
+@lru_cache(maxsize=1024)
+def _offset(quarter: int, zone: tzinfo) -> float:
+    """Clocks change only on a quarter hour."""
+    return (to_datetime(quarter * QUARTER, zone).utcoffset() or timedelta()) / timedelta(milliseconds=1)
 
 
 def from_iso(text: str, zone: tzinfo = UTC) -> int:

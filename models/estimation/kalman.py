@@ -1,16 +1,18 @@
 """The ensemble Kalman filter's update, in the deterministic form of Sakov and Oke (2008)."""
 
+import math
 from functools import cache
 
 import numpy as np
 
-from models.arrays import Floats, Ints
+from models.arrays import Floats, Ints, averaged
+from models.compiling import kernel
 
 _TRUSTED = 3.0  # standard deviations
 
 
 def anomalies(members: Floats) -> Floats:
-    return np.asarray(members - members.sum(axis=1, keepdims=True) / members.shape[1])
+    return members - averaged(members)[:, None]
 
 
 def assimilate(E: Floats, HE: Floats, y: Floats, R: Floats, reach: Floats, doubt: Floats | float = 1.0) -> None:
@@ -22,13 +24,14 @@ def assimilate(E: Floats, HE: Floats, y: Floats, R: Floats, reach: Floats, doubt
     """
     N = E.shape[1]
     A, Y = anomalies(E), anomalies(HE)
-    d = y - HE.sum(axis=1) / N  # the innovation
+    d = y - averaged(HE)  # the innovation
     S = Y @ Y.T / (N - 1)  # the covariance of the readings, without their noise
     spread = S.diagonal() + R
     R = R + spread * np.maximum(np.abs(d) / np.sqrt(spread) / _TRUSTED - 1, 0)
     # With S = U diag(s) U' in units of the noise, one decomposition serves every level of doubt.
-    s, U = np.linalg.eigh(S / np.sqrt(np.outer(R, R)))
-    U /= np.sqrt(R)[:, None]
+    noise = np.sqrt(R)[:, None]
+    s, U = np.linalg.eigh(S / noise / noise.T)
+    U /= noise
     K = reach * ((A @ (Y.T @ U) / (N - 1) / (s + np.reshape(doubt, (-1, 1)))) @ U.T)  # the gain
     E += K @ (d[:, None] - Y / 2)
 
@@ -36,11 +39,33 @@ def assimilate(E: Floats, HE: Floats, y: Floats, R: Floats, reach: Floats, doubt
 def fresh_noise(random: np.random.Generator, rows: int, apart_from: Floats) -> Floats:
     """Unit noise (rows, members) with no mean, and by construction no correlation with the rows of `apart_from`."""
     members = apart_from.shape[1]
-    known = anomalies(apart_from[: members // 2])
-    known /= np.sqrt((known * known).sum(axis=1, keepdims=True)) + 1e-30
-    noise = anomalies(random.standard_normal((rows, members)))
-    noise -= np.linalg.solve(known @ known.T + 1e-6 * np.eye(len(known)), known @ noise.T).T @ known
-    return np.asarray(noise * np.sqrt((members - 1) / (noise * noise).sum(axis=1, keepdims=True)))
+    both = anomalies(np.concatenate([apart_from[: members // 2], random.standard_normal((rows, members))]))
+    _orthonormalise(both, len(both) - rows)
+    return both[-rows:] * math.sqrt(members - 1)
+
+
+@kernel
+def _orthonormalise(rows: Floats, known: int) -> None:
+    """Gram-Schmidt against the first `known` rows only. One that the earlier ones all but explain becomes zero."""
+    for at in range(len(rows)):
+        row = rows[at]
+        whole = _dot(row, row)
+        for other in rows[: min(at, known)]:
+            share = _dot(row, other)
+            for member in range(len(row)):
+                row[member] -= share * other[member]
+        left = _dot(row, row)
+        scale = 1 / math.sqrt(left) if left > 1e-6 * whole else 0.0
+        for member in range(len(row)):
+            row[member] *= scale
+
+
+@kernel
+def _dot(one: Floats, other: Floats) -> float:
+    total = 0.0
+    for at in range(len(one)):
+        total += one[at] * other[at]
+    return total
 
 
 def quantiles(members: Floats) -> Floats:

@@ -1,8 +1,11 @@
 """Random paths for an ensemble to follow."""
 
+import math
+
 import numpy as np
 
 from models.arrays import Floats
+from models.compiling import kernel
 
 
 def paired_normals(random: np.random.Generator, *shape: int) -> Floats:
@@ -16,10 +19,16 @@ def wandering(random: np.random.Generator, hours: Floats, memory: Floats, member
 
     `memory` is each series' time constant, in hours.
     """
-    kept = np.exp(-np.diff(hours)[:, None] / memory)[..., None]
     paths = paired_normals(random, len(hours), len(memory), members)
-    paths[0] = 0
-    paths[1:] *= np.sqrt(1 - kept**2)
-    for at in range(1, len(hours) - 1):
-        paths[at + 1] += kept[at] * paths[at]
+    _remember(paths, np.exp(-np.diff(hours)[:, None] / memory))
     return paths
+
+
+@kernel
+def _remember(paths: Floats, kept: Floats) -> None:
+    paths[0] = 0.0
+    for at in range(len(kept)):
+        for series in range(paths.shape[1]):
+            old, new = kept[at, series], math.sqrt(1 - kept[at, series] ** 2)
+            for member in range(paths.shape[2]):
+                paths[at + 1, series, member] = old * paths[at, series, member] + new * paths[at + 1, series, member]

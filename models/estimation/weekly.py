@@ -12,7 +12,7 @@ _MEMORY_DAYS = 24.0
 
 def basis(days: Floats) -> Floats:
     """(times, terms), for local time in days since a Monday's midnight, to the minute."""
-    return np.take(_by_minute(), np.rint(days % 7 * 1440).astype(int), axis=0, mode="wrap")
+    return _by_minute().take(np.rint(days % 7 * 1440).astype(int), axis=0, mode="wrap")
 
 
 @cache
@@ -71,7 +71,7 @@ class WeeklyPattern:
 
     def learn(self, terms: Floats, values: Floats, days: Floats) -> None:
         """One moment's values. Each counts as so many `days` of readings; zero where it is missing."""
-        self.gram += days[:, None, None] * np.outer(terms, terms)
+        self.gram += days[:, None, None] * (terms[:, None] * terms)
         self.moments += (days * values)[:, None] * terms
 
     def refit(self, days_since: float) -> None:

@@ -1,6 +1,8 @@
 """A network, ready to run. Members are on the last axis of every array; a single run is an ensemble of one."""
 
 from collections.abc import Mapping
+from functools import lru_cache
+from threading import get_ident
 from typing import NamedTuple
 
 import numpy as np
@@ -31,10 +33,20 @@ class Run(NamedTuple):
 def _padded(array: Floats) -> Floats:
     """Members filled up to whole blocks, with copies of the last."""
     members = array.shape[-1]
+    if not members % WIDTH:
+        return np.array(array, float, order="C")
     result = np.empty((*array.shape[:-1], members + -members % WIDTH))
     result[..., :members] = array
     result[..., members:] = array[..., -1:]
     return result
+
+
+@lru_cache(maxsize=64)
+def _room(rows: int, parameters: int, states: int, ramped: int, thread: int) -> tuple[Floats, Work]:
+    """One array and its parts, which the `thread` reuses for all networks of this size."""
+    ends = WIDTH * np.cumsum([rows, parameters, *[states] * 4, ramped])
+    room = aligned(ends[-1])
+    return room, Work(*np.split(room, ends[:-1]))
 
 
 class Network:
@@ -99,12 +111,12 @@ class Network:
         if inputs.shape[2] not in (1, members) or not (times[1:] > times[:-1]).all():
             raise ValueError("the inputs must have the state's members, and times that rise")
         state = _padded(state)
-        if inputs.shape[2] % WIDTH:
+        if inputs.shape[2] % WIDTH or not inputs.flags.carray or inputs.dtype != float:
             inputs = _padded(inputs)
         values = np.empty((len(times), len(wanted.bounds) - 1, state.shape[1]))
         integrate(
             self.wiring.tables, self._work(), stage_weights(), state, np.array(times, float),
-            np.require(inputs, float, ["C", "W"]), self._floors, np.full(len(times), tolerance), wanted, values,
+            inputs, self._floors, np.zeros(len(times)) + tolerance, wanted, values,
         )  # fmt: skip
         state, values = state[:, :members], values[..., :members]
         held = state[: self.concentrations]
@@ -128,11 +140,9 @@ class Network:
 
     def _work(self) -> Work:
         wiring = self.wiring
-        rows = [wiring.rows, len(wiring.tables.parameters), *[len(self.states)] * 4, wiring.ramped]
-        room, first, parts = aligned(sum(rows) * WIDTH), 0, []
-        for count in rows:
-            parts.append(room[first : (first := first + count * WIDTH)])
-        return Work(*parts)
+        room, work = _room(wiring.rows, len(wiring.tables.parameters), len(self.states), wiring.ramped, get_ident())
+        room.fill(0.0)
+        return work
 
     def _error_floors(self) -> Floats:
         """An error counts in proportion to its state plus this much."""

@@ -121,12 +121,12 @@ class Causes:
                     check.mark("ok", cycle.time)
                 continue
             ours = self.upsets.get(kind)
-            sudden = np.diff(self._trail.departures[:, at]).max() > 0.85 * above
             high = above > bar and check.history.status in USABLE
+            sudden = high and np.diff(self._trail.departures[:, at]).max() > 0.85 * above
             self.suspected |= high
             confirmed = self._board.held(f"high/{name}", high, _CONFIRMED_IF_SUDDEN if sudden else _CONFIRMED)
             young = not (ours and ours.lasts and cycle.time - self._board.open[kind].raised > HOUR)
-            doubt = self.diagnosis.evidence_against(name, cycle.noise) if high and sudden and young else 0.0
+            doubt = self.diagnosis.evidence_against(name, cycle.noise) if sudden and young else 0.0
             confirmed = self._board.held(f"long/{name}", high, HOUR) or (
                 confirmed and above > _CLEARLY * least and doubt < _DOUBTED
             )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Floats, averaged
 from twin.core.estimator import Cycle, Estimator
 from twin.core.memory import Views, by_name
 from twin.times import HOUR
@@ -36,7 +36,7 @@ class Trail:
     def add(self, cycle: Cycle) -> None:
         estimator, ensemble = self.estimator, self.estimator.ensemble
         readings = [cycle.plausible.get(probe.tag, np.nan) for probe in estimator.compared]
-        means = ensemble.members.mean(axis=1)
+        means = averaged(ensemble.members)
         state, (slow, fast) = means[: len(ensemble.state)], means[len(ensemble.state) :].reshape(2, -1)
         latest: list[tuple[Floats, Any]] = [
             (self.states, state),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.arrays import Bools, Floats
+from models.arrays import Bools, Floats, averaged, clipped
 from models.estimation.kalman import anomalies, assimilate, fresh_noise
 from models.estimation.paths import wandering
 from twin.core.forcing import Forcing
@@ -60,7 +60,7 @@ class Ensemble:
     def stir(self, random: np.random.Generator, days: float, expected: Floats) -> None:
         """A step's process noise. `expected` (probes, members) is what the members last read."""
         count = len(self.slow)
-        noise = fresh_noise(random, 2 * count + len(self.probes) + 1, np.vstack([expected, self.factors]))
+        noise = fresh_noise(random, 2 * count + len(self.probes) + 1, np.concatenate([expected, self.factors]))
         slow_kept, fast_kept = np.exp(-days / _SLOW_DAYS), np.exp(-24 * days / self.fast_hours)[:, None]
         self.slow *= slow_kept
         self.slow += np.sqrt(1 - slow_kept**2) * self.slow_spread[:, None] * noise[:count]
@@ -70,26 +70,26 @@ class Ensemble:
         self.fast += np.sqrt(1 - fast_kept**2) * spread[:, None] * noise[count : 2 * count]
         shaken = self._reads.T @ (self.stirring[:, None] * noise[2 * count : -1])
         shaken[self._solid] = _SLUDGE_DRIFT * noise[-1]
-        self.state *= 1 + np.clip(np.sqrt(days) * shaken, -0.6, 0.6)
+        self.state *= 1 + clipped(np.sqrt(days) * shaken, -0.6, 0.6)
 
     def assimilate(self, used: Bools, expected: Floats, readings: Floats, noise: Floats, calm: bool) -> Floats:
         """Corrects the members by the probes that are `used`. Gives each misfit, in standard deviations."""
         misfit = np.zeros(len(used))
         if used.any():
             expected, readings, noise = expected[used], readings[used], noise[used]
-            misfit[used] = (readings - expected.mean(axis=1)) / np.sqrt(expected.var(axis=1) + noise**2)
+            misfit[used] = (readings - averaged(expected)) / np.sqrt(averaged(anomalies(expected) ** 2) + noise**2)
             # Where the probes need much stirring, the model is missing something. Its misfits then follow each other
             # for hours and hold far less news than their number suggests, for all but the states that are read.
-            doubt = np.clip((self.stirring.max() / _WELL_MODELLED) ** 2, 1, _MOST_DOUBT)
+            doubt = min(max((self.stirring.max() / _WELL_MODELLED) ** 2, 1), _MOST_DOUBT)
             doubts = np.where(self._direct, 1.0, doubt)
             doubts[-len(self.fast) :][self.fast_spread > _WIDEST_FAST] = 1.0
             assimilate(self.members, expected, readings, noise**2, self._reach[:, used], doubts)
             self._bound()
         if calm:
             # A filter that keeps up leaves misfits that do not follow each other.
-            bounded = np.clip(misfit, -2, 2)
+            bounded = clipped(misfit, -2, 2)
             self.stirring *= np.exp(0.01 * used * (bounded * self._misfit[0] - 0.15))
-            np.clip(self.stirring, 0.02, 2.0, out=self.stirring)
+            clipped(self.stirring, 0.02, 2.0, out=self.stirring)
             self._misfit[0] = bounded
         return misfit
 
@@ -101,7 +101,7 @@ class Ensemble:
 
     def recentre(self, mean: Floats) -> None:
         """Moves all members alike, to a new mean of `members`."""
-        self.members += (mean - self.members.mean(axis=1))[:, None]
+        self.members += (mean - averaged(self.members))[:, None]
         self._bound()
 
     def sample(self, count: int) -> list[Floats]:
@@ -150,7 +150,7 @@ class Ensemble:
         held = self.state[: self._network.concentrations]
         np.maximum(held, 0.0, out=held)
         drifting = self.members[len(self.state) :]
-        np.clip(drifting, -_WIDEST, _WIDEST, out=drifting)
+        clipped(drifting, -_WIDEST, _WIDEST, out=drifting)
 
     def _is_solid(self, state: str) -> bool:
         kinetics, parts = self._network.kinetics, state.split(".")

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Floats, averaged
+from models.estimation.kalman import anomalies
 from models.network import INFLOW
 from twin.core.checks import USABLE, Check, History
 from twin.core.ensemble import Ensemble
@@ -112,7 +113,7 @@ class Estimator:
         self._use_labs(readings, cycle)
         cycle.trusted = {tag: value for tag, value in plausible.items() if self.checks[tag].history.status in USABLE}
         self._infer_setpoints(cycle)
-        inferred = np.expm1(ensemble.fast[: len(self.forcing.measures)].mean(axis=1))
+        inferred = np.expm1(averaged(ensemble.fast[: len(self.forcing.measures)]))
         self.influent.learn(time, plant.step, series, inferred * calm)
         return cycle
 
@@ -206,12 +207,12 @@ class Estimator:
         for at in range(forcing.strengths.stop, forcing.patterned):
             noise = 0.7 * self.checks[forcing.tags[forcing.series[at]][0]].history.jitter
             shaken[0, at] = np.maximum(shaken[0, at] + noise * random.standard_normal(members), 0.0)
-        factors = np.broadcast_to(self.ensemble.factors, (2, *self.ensemble.slow.shape))
-        usual = self.usual_strengths(self.influent.usual[None], self.ensemble.slow.mean(axis=1))
+        factors = np.array([self.ensemble.factors] * 2)
+        usual = self.usual_strengths(self.influent.usual[None], averaged(self.ensemble.slow))
         return forcing.inputs(days, shaken, factors, np.full((2, 1), self.influent.wet), usual)
 
     def _correct(self, expected: Floats, plausible: dict[str, float], calm: bool) -> tuple[Floats, Floats]:
-        mean, spread = expected.mean(axis=1).tolist(), expected.std(axis=1).tolist()
+        mean, spread = averaged(expected).tolist(), np.sqrt(averaged(anomalies(expected) ** 2)).tolist()
         present = [(at, self.checks[probe.tag]) for at, probe in enumerate(self.compared) if probe.tag in plausible]
         jumps = sum(check.jumped(plausible[check.probe.tag], mean[at]) for at, check in present)
         jumps += any(self._setting_jumped(name) for name in self.forcing.settings)
@@ -235,7 +236,7 @@ class Estimator:
         if not self.labs.probes:
             return
         rows = [self.readouts.row[tag] for tag in self.labs.row]
-        self.labs.note(self.time, self.read[rows].mean(axis=1), cycle.values[1, 0])
+        self.labs.note(self.time, averaged(self.read[rows]), cycle.values[1, 0])
         for reading in readings:
             if reading.tag not in self.labs.row or not reading.good:
                 continue
@@ -243,11 +244,11 @@ class Estimator:
             if (found := self.labs.surprise(self.time, reading.time, reading.tag, result)) is None:
                 cycle.notes.append(f"the lab result for {reading.tag} is out of range, or older than the twin's memory")
                 continue
-            before, expected = self.read[rows].mean(axis=1), self.read[self.readouts.row[reading.tag]]
+            before, expected = averaged(self.read[rows]), self.read[self.readouts.row[reading.tag]]
             self.ensemble.assimilate_slowly(expected, float(expected.mean()) + found[0], found[1])
             gain = np.cov(self.read[rows], expected)[-1, :-1] / (expected.var(ddof=1) + found[1] ** 2)
             self.read[rows] += (gain * found[0])[:, None]
-            self.labs.revise(self.read[rows].mean(axis=1) - before)
+            self.labs.revise(averaged(self.read[rows]) - before)
 
     def _infer_setpoints(self, cycle: Cycle) -> None:
         """A loop that is not at its limits holds its signal at the set-point, on average over a few hours."""

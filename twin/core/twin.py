@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from models.arrays import averaged
 from models.estimation.kalman import quantiles
 from twin.alerts.watch import Watch
 from twin.core import memory
@@ -31,6 +32,7 @@ class Twin:
         self._watch = Watch(self.estimator, self._forecaster)
         self._fields = [Field(plant, name) for name in plant.grids]
         self._forecast_every = round(plant.file.twin.forecast_every * DAY)
+        self._shown = np.vstack([*plant.kinetics.signals.values(), np.eye(len(plant.kinetics.components))])
         self._has_forecast = False
         self._notes: list[str] = []
         self.cycle: Cycle | None = None
@@ -112,7 +114,7 @@ class Twin:
     def _start_fields_from(self, saved: memory.Views) -> None:
         memory.refill(self.estimator.ensemble.views(), saved)
         for field in self._fields:
-            field.start(self.estimator.ensemble.state.mean(axis=1))
+            field.start(averaged(self.estimator.ensemble.state))
 
     def _views(self) -> memory.Views:
         views = self.estimator.views() | self._forecaster.views() | self._watch.views()
@@ -146,8 +148,8 @@ class Twin:
     def _step_fields(self, cycle: Cycle) -> None:
         estimator, days = self.estimator, self.plant.step / DAY
         for field in self._fields:
-            state = estimator.ensemble.state.mean(axis=1)
-            field.advance(state, cycle.inputs[0].mean(axis=1), days)
+            state = averaged(estimator.ensemble.state)
+            field.advance(state, averaged(cycle.inputs[0]), days)
             field.follow(state, days)
             for probe in estimator.compared:
                 if probe.place == field.name and probe.table.position:
@@ -156,14 +158,11 @@ class Twin:
 
     def _states(self) -> dict[str, dict[str, float]]:
         plant, estimator = self.plant, self.estimator
-        signals, read = plant.kinetics.signals, estimator.read.mean(axis=1).tolist()
-        state, weights = estimator.ensemble.state.mean(axis=1), np.array(list(signals.values()))
-        states = {}
+        signals, read = plant.kinetics.signals, averaged(estimator.read).tolist()
+        state, states = averaged(estimator.ensemble.state), {}
         for name in plant.file.tanks:
-            held = state[plant.network.tank_rows(name)]
-            states[name] = dict(
-                zip([*signals, *plant.kinetics.components], [*(weights @ held).tolist(), *held.tolist()], strict=True)
-            )
+            shown = self._shown @ state[plant.network.tank_rows(name)]
+            states[name] = dict(zip([*signals, *plant.kinetics.components], shown.tolist(), strict=True))
         for name in plant.file.clarifiers:
             states[name] = {signal: read[estimator.readouts.row[f"{name}.{signal}"]] for signal in signals}
         return states

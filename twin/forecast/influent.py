@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Floats, clipped
 from models.estimation.leads import LEADS, LeadRegression, between_leads
 from models.estimation.paths import paired_normals, wandering
 from models.estimation.weekly import WeeklyPattern, basis
@@ -77,7 +77,7 @@ class InfluentForecaster:
         self.departure[:] = np.where(known, (1 + self.departure) / thinned - 1, self.departure)
         self.values[:count] = np.maximum(self.usual * thinned * (1 + self.departure), 0.0)
         self.values[count:] = np.where(np.isfinite(read[count:]), read[count:], self.values[count:])
-        ordinary = np.clip(self.departure, -_ORDINARY * self.scatter, _ORDINARY * self.scatter)
+        ordinary = clipped(self.departure, -_ORDINARY * self.scatter, _ORDINARY * self.scatter)
         quick = np.where(known & (ordinary == self.departure), -np.expm1(-hours / 0.1), 1.0)
         self._smoothed[0] += (self.departure - self._smoothed[0]) * quick
         self._smoothed[1:] += (ordinary - self._smoothed[1:]) * -np.expm1(-hours / np.array([[3.0], [24.0]]))
@@ -89,9 +89,9 @@ class InfluentForecaster:
         departure = self.departure.copy()
         departure[self.forcing.strengths] += inferred * ~self.heard[self.forcing.strengths]
         low, high = self._habits(time, np.where(known, departure, 0.0))
-        ordinary = np.clip(departure, low - _ORDINARY * self.scatter, high + _ORDINARY * self.scatter)
+        ordinary = clipped(departure, low - _ORDINARY * self.scatter, high + _ORDINARY * self.scatter)
         beyond = ordinary != departure
-        self._excess_hours[:] = np.clip(
+        self._excess_hours[:] = clipped(
             self._excess_hours + 24 * days * np.where(beyond, 1, -2), 0, 2 * _NEW_NORMAL_HOURS
         )
         # The plant file's strengths and airflows may be far off, so the first readings set those levels.
@@ -190,7 +190,7 @@ class InfluentForecaster:
         return np.minimum(median, 0), np.maximum(median, 0)
 
     def _power(self) -> Floats:
-        return np.asarray(np.clip(self._dilution[0] / self._dilution[1], 0, 1.2) * self._diluted)
+        return np.asarray(clipped(self._dilution[0] / self._dilution[1], 0, 1.2) * self._diluted)
 
     def thinning(self, wet: Floats) -> Floats:
         """What an excess of inflow multiplies each patterned series by."""
@@ -198,11 +198,11 @@ class InfluentForecaster:
 
     def _wet_of(self, departure: Floats) -> Floats:
         start = min(max(1.5 * self.scatter[0], 0.1), 0.4)
-        return np.asarray(np.maximum(departure, 0) * np.clip(departure / start - 1, 0, 1))
+        return np.asarray(np.maximum(departure, 0) * clipped(departure / start - 1, 0, 1))
 
     def _excess(self) -> Floats:
         now = self._smoothed[0]
-        return np.asarray(now * np.clip(np.abs(now) / (_ORDINARY * self.scatter) - 1, 0, 1))
+        return np.asarray(now * clipped(np.abs(now) / (_ORDINARY * self.scatter) - 1, 0, 1))
 
     def _features(self, time: int) -> Floats:
         features = np.zeros(self._fading.weights.shape)

@@ -61,14 +61,18 @@ class Record:
             np.concatenate([np.unique((self.series[t].times + d) // DAY) for t, d in zip(tags, delays, strict=True)])
         )
         for day in days.tolist():
-            due = []
-            for tag, delay in zip(tags, delays, strict=True):
-                part = self.series[tag].between(day * DAY - delay, (day + 1) * DAY - 1 - delay)
-                rows = zip(part.times.tolist(), part.values.tolist(), part.good.tolist(), strict=True)
-                due += [(time + delay, Reading(time, tag, value, good)) for time, value, good in rows]
-            due.sort(key=lambda each: each[0])
-            for known, reading in due:
-                if known != reading.time:
+            parts = [
+                self.series[tag].between(day * DAY - delay, (day + 1) * DAY - 1 - delay)
+                for tag, delay in zip(tags, delays, strict=True)
+            ]
+            owners = np.repeat(np.arange(len(tags)), [len(part.times) for part in parts])
+            times, values, good = (
+                np.concatenate([getattr(part, column) for part in parts]) for column in ("times", "values", "good")
+            )
+            order = np.argsort(times + np.take(delays, owners), kind="stable")
+            columns = (column[order].tolist() for column in (times, owners, values, good))
+            for time, owner, value, sound in zip(*columns, strict=True):
+                if delays[owner]:
                     # A marker that no tag can match holds the result back until the twin's time has come to it.
-                    yield Reading(known, "", 0.0)
-                yield reading
+                    yield Reading(time + delays[owner], "", 0.0)
+                yield Reading(time, tags[owner], value, sound)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Floats, clipped
 from models.network import INFLOW
 from models.network.wiring import Sum, readout
 from twin.plant.layout import compartment_names, source_port
@@ -37,8 +37,8 @@ class Readouts:
         for row, layers in self._blankets.items():
             unit = self.plant.file.clarifiers[self._places[row][0]]
             # A layer counts in part from half the threshold, so that the height moves smoothly.
-            filled = np.clip(2 * values[:, layers] / unit.settling.threshold - 1, 0, 1)
-            values[:, row] = filled.mean(axis=1) * unit.depth
+            filled = clipped(2 * values[:, layers] / unit.settling.threshold - 1, 0, 1)
+            values[:, row] = np.add.reduce(filled, 1) * (unit.depth / unit.layers)
         bed, film = self.plant.file.biofilter, self.plant.biofilm
         if self._polished and bed and film:
             rows, weights = self._polished
