@@ -66,7 +66,7 @@ def test_the_overview_shows_the_newest_forecast_the_risk_and_the_alerts(filled):
     forecast, rows = filled.last.forecast, rows_of(filled, "overview: BOD5, effluent", 1)
     assert [row["time"] for row in rows][-95:] == forecast.times[:95].tolist()
     assert [row["p95"] for row in rows][-95:] == pytest.approx(forecast.bands["effluent.bod5"][2, :95], rel=1e-5)
-    assert [row["chance"] for row in rows_of(filled, "Chance of passing")] == [forecast.risks[0].chance]
+    assert [row["chance"] for row in rows_of(filled, "Chance of exceeding")] == [forecast.risks[0].chance]
     assert [row["kind"] for row in rows_of(filled, "Active alerts")].count("organic_shock") == 1
     assert rows_of(filled, "Age of the data")[0]["newest reading"] == NOW
     assert any(

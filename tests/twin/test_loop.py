@@ -22,6 +22,7 @@ from twin.service.ingest import MAX_RATE, Ingest
 from twin.service.live import LivePlant
 from twin.service.mapping import Mapping
 from twin.times import DAY, HOUR, MINUTE, SECOND, iso
+from twin.web.status import catching_up
 
 READINGS = simulated(example("box"), 40, [(26, "shock")])[0]
 
@@ -169,6 +170,15 @@ def test_a_flood_is_refused_and_a_repeated_packet_is_not_counted_twice(tmp_path)
         running.ingest([Message("aerotwin/box/in/flow", b"5", repeated=True, packet=7)])
         running.feed([Reading(START, "do", 1.0)] * (MAX_RATE + 5))
         assert running.report("counts") == {"readings": 2, "readings_over_the_rate": 5}
+
+
+def test_a_backlog_is_told_from_stale_data(tmp_path):
+    with Running(tmp_path) as running:
+        running.feed(between(0, 1))
+        running.live.journal.readings.add(between(1, 5))
+        running.live.wake(0)
+        assert catching_up(running.live)
+        assert not catching_up(running.feed().live)
 
 
 def test_an_edited_plant_file_keeps_its_history(tmp_path):

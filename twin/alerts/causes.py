@@ -136,7 +136,7 @@ class Causes:
                 above = 0.0
             elif confirmed and not ours:
                 seen = (
-                    f"{self._plant.label_of(tag)} is {words.reading(self._plant, tag, influent.values[at])}, "
+                    f"{words.subject(self._plant, tag)} is {words.reading(self._plant, tag, influent.values[at])}, "
                     f"{1 + above:.1f} times what is usual at this hour."
                 )
                 self.upsets[kind] = Upset(kind, tag, seen, [name])
@@ -170,7 +170,7 @@ class Causes:
             tags = [forcing.tags[name][0] for name in starved]
             at = forcing.series.index(starved[0])
             seen = (
-                f"{plant.label_of(tags[0])} is {words.reading(plant, tags[0], influent.values[at])}, against "
+                f"{words.subject(plant, tags[0])} is {words.reading(plant, tags[0], influent.values[at])}, against "
                 f"{words.reading(plant, tags[0], influent.usual[at])} usual, while the tank is short of oxygen."
             ) + (f" So are {', '.join(tags[1:])}." if tags[1:] else "")
             self.upsets["aeration_failure"] = Upset("aeration_failure", tags[0], seen, starved)

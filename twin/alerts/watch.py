@@ -71,7 +71,7 @@ class Watch:
             recoveries, self._recoveries.waiting = [], []
         for kind, upset in list(upsets.items()):
             breaches = list(self._breaches.values())
-            follows = breaches[0] if breaches else "No limit is expected to be passed in the next 24 hours."
+            follows = breaches[0] if breaches else "No limit is expected to be exceeded in the next 24 hours."
             message = f"{upset.seen} {follows}"
             board.raise_alert(kind, upset.kind, "warning", upset.tag, message, upset.seen)
             if recoveries is not None or board.open[kind].raised == cycle.time:
@@ -122,7 +122,10 @@ class Watch:
                 floor, value = probe.scale.inward(low), cycle.trusted.get(tag)
                 if value is None:
                     value = float(self._estimator.read[self._estimator.readouts.row[tag]].mean())
-                text = f"{probe.label} is down to {words.reading(plant, tag, value)}; normal is above {low:g}."
+                text = (
+                    f"{words.subject(plant, tag)} is down to {words.reading(plant, tag, value)}; "
+                    f"normal is above {low:g}."
+                )
                 low_now = value < 0.5 * floor and tag in cycle.trusted
                 watched.add(self._symptom("low_oxygen", tag, low_now, value > 0.8 * floor, text))
         for name, band in soft.items():

@@ -12,13 +12,21 @@ TITLES = {
     "aeration_failure": "Aeration failure",
     "low_oxygen": "Low oxygen",
     "sludge_blanket": "High sludge blanket",
-    "limit_forecast": "Limit likely to be passed",
+    "limit_forecast": "Limit likely to be exceeded",
     "sensor_fault": "Sensor fault",
 }
 
 
 def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:.1f}" if abs(value) >= 0.995 else f"{value:.2f}"
+
+
+def subject(plant: Plant, tag: str) -> str:
+    """A label as it starts a sentence, with its place in brackets. The user's own label is left as it is."""
+    label = plant.label_of(tag)
+    signal, _, place = label.rpartition(", ")
+    own = tag in plant.probes and plant.probes[tag].table.label
+    return f"{signal} ({place})" if signal and not own else label
 
 
 def reading(plant: Plant, tag: str, inner: float) -> str:
@@ -35,6 +43,6 @@ def breach(plant: Plant, risk: Risk, forecast: Forecast) -> str:
     chance = "over 95" if risk.chance > 0.95 else f"{100 * risk.chance:.0f}"
     unit, peak = plant.unit_of(risk.tag), forecast.bands[risk.tag][1].max()
     return (
-        f"{plant.label_of(risk.tag)} is expected above its {which} of {risk.limit:g} {unit} {begins} {ends}, "
+        f"{subject(plant, risk.tag)} is expected above its {which} of {risk.limit:g} {unit} {begins} {ends}, "
         f"peaking near {number(peak)} ({chance} % chance)."
     )

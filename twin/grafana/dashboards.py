@@ -95,7 +95,7 @@ def _overview(plant: Plant, source: Source) -> list[Json]:
         target = source.target(chances, "$tag_tag, $tag_over")
         listed.append(
             panels.figure(
-                "Chance of passing a limit in 24 h", "percentunit", source, target, 18, (0.3, "orange"), (0.7, "red")
+                "Chance of exceeding a limit in 24 h", "percentunit", source, target, 18, (0.3, "orange"), (0.7, "red")
             )
         )
     alerts = source.select(

@@ -80,5 +80,5 @@ def rules(plant: Plant, datasource: str) -> list[Json]:
             source.select('"chance"', "risk", tag=tag, over=over),
             f"{zlib.crc32(f'{tag}/{over}'.encode()):08x}",
         )
-        made.append(rule(part, f"{tag} is likely to pass its {over} limit", query, 7200, ("gt", 0.7), "warning"))
+        made.append(rule(part, f"{tag} is likely to exceed its {over} limit", query, 7200, ("gt", 0.7), "warning"))
     return made

@@ -23,7 +23,7 @@ from twin.service.service import Service
 from twin.times import DAY, HOUR, iso
 from twin.web.guard import Guard
 from twin.web.layout import layout_document
-from twin.web.status import Metrics, health_document, plant_health
+from twin.web.status import Metrics, catching_up, health_document, plant_health
 
 _STATIC = Path(__file__).with_name("static")
 Buttons = Mapping[str, tuple[str, Callable[[], None]]]
@@ -165,7 +165,7 @@ def _add_plant_routes(app: FastAPI, service: Service) -> None:
 
     @app.get(f"{at}/health")
     def health(live: Live) -> Any:
-        return plant_health(live) | {"now": iso(live.clock.stamp())}
+        return plant_health(live) | {"now": iso(live.clock.stamp()), "catching_up": catching_up(live)}
 
     @app.post(f"{at}/whatif")
     def what_if(live: Live, asked: WhatIf) -> Response:

@@ -31,6 +31,16 @@ def plant_health(live: LivePlant) -> dict[str, Any]:
     }
 
 
+def catching_up(live: LivePlant) -> bool:
+    """Whether the twin is at work on readings that are in its journal, and some steps ahead of it."""
+    if live.loop.published is None or "twin" in live.health.report()["problems"]:
+        return False
+    try:
+        return (live.journal.readings.last_time(live.clock.stamp()) or 0) > live.loop.published + 2 * live.plant.step
+    except AdapterError:
+        return False
+
+
 def health_document(service: Service) -> dict[str, Any]:
     plants = {name: plant_health(live) for name, live in service.plants.items()}
     plants |= {name: {"problems": {"start": reason}} for name, reason in service.broken.items()}

@@ -170,7 +170,7 @@ groups:
     labels: {plant: municipal, severity: warning}
     annotations: {summary: 'Municipal plant: an alert is open'}
   - uid: at-municipal-af482e52-ea29b05d
-    title: 'municipal: effluent.nh4 is likely to pass its instant limit'
+    title: 'municipal: effluent.nh4 is likely to exceed its instant limit'
     condition: C
     data:
     - refId: A
@@ -209,9 +209,9 @@ groups:
     noDataState: OK
     execErrState: Error
     labels: {plant: municipal, severity: warning}
-    annotations: {summary: 'Municipal plant: effluent.nh4 is likely to pass its instant limit'}
+    annotations: {summary: 'Municipal plant: effluent.nh4 is likely to exceed its instant limit'}
   - uid: at-municipal-af482e52-ceb4ce5f
-    title: 'municipal: effluent.tn is likely to pass its instant limit'
+    title: 'municipal: effluent.tn is likely to exceed its instant limit'
     condition: C
     data:
     - refId: A
@@ -250,9 +250,9 @@ groups:
     noDataState: OK
     execErrState: Error
     labels: {plant: municipal, severity: warning}
-    annotations: {summary: 'Municipal plant: effluent.tn is likely to pass its instant limit'}
+    annotations: {summary: 'Municipal plant: effluent.tn is likely to exceed its instant limit'}
   - uid: at-municipal-af482e52-b133a755
-    title: 'municipal: effluent.cod is likely to pass its instant limit'
+    title: 'municipal: effluent.cod is likely to exceed its instant limit'
     condition: C
     data:
     - refId: A
@@ -291,9 +291,9 @@ groups:
     noDataState: OK
     execErrState: Error
     labels: {plant: municipal, severity: warning}
-    annotations: {summary: 'Municipal plant: effluent.cod is likely to pass its instant limit'}
+    annotations: {summary: 'Municipal plant: effluent.cod is likely to exceed its instant limit'}
   - uid: at-municipal-af482e52-c71a6a0e
-    title: 'municipal: effluent.bod5 is likely to pass its instant limit'
+    title: 'municipal: effluent.bod5 is likely to exceed its instant limit'
     condition: C
     data:
     - refId: A
@@ -332,9 +332,9 @@ groups:
     noDataState: OK
     execErrState: Error
     labels: {plant: municipal, severity: warning}
-    annotations: {summary: 'Municipal plant: effluent.bod5 is likely to pass its instant limit'}
+    annotations: {summary: 'Municipal plant: effluent.bod5 is likely to exceed its instant limit'}
   - uid: at-municipal-af482e52-c3cd38c3
-    title: 'municipal: effluent.tss is likely to pass its instant limit'
+    title: 'municipal: effluent.tss is likely to exceed its instant limit'
     condition: C
     data:
     - refId: A
@@ -373,4 +373,4 @@ groups:
     noDataState: OK
     execErrState: Error
     labels: {plant: municipal, severity: warning}
-    annotations: {summary: 'Municipal plant: effluent.tss is likely to pass its instant limit'}
+    annotations: {summary: 'Municipal plant: effluent.tss is likely to exceed its instant limit'}

@@ -131,7 +131,8 @@ def replay(
                 ["", "What happened", result.rerun.title, "Change"],
                 comparison_rows(loaded, result.rerun.happened, result.rerun.otherwise),
             )
-        say(f"{len(result.alerts)} alerts. The report is {out / 'report.html'}, and the tables are beside it.")
+        alerts = "1 alert" if len(result.alerts) == 1 else f"{len(result.alerts)} alerts"
+        say(f"{alerts}. The report is {out / 'report.html'}, and the tables are beside it.")
     if speed:
         (playing.over_mqtt if mqtt else playing.on_the_page)(loaded, used, first or used.start, speed, port)
 

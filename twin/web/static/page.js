@@ -69,7 +69,7 @@ function showAge(failed) {
     stale ||= still || age > STALE + data.layout.step_ms;
   }
   if (failed) text = `No answer from the twin for ${span(Date.now() - heardAt)}. ${text}`;
-  byId("age").textContent = stale ? `▲ STALE. ${text}` : text;
+  byId("age").textContent = stale ? `▲ ${data.health?.catching_up && !failed ? "Catching up" : "STALE"}. ${text}` : text;
   for (const node of [byId("age"), document.body]) node.classList.toggle("stale", stale);
 }
 

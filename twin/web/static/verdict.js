@@ -5,11 +5,11 @@ const SIGNS = { critical: "■ ", warning: "▲ ", "": "" };
 
 function judge(risk, { layout, state }) {
   const now = state.estimates[risk.tag].p50, when = (time) => clock(time, layout.zone);
-  const until = risk.end ? `until ${when(risk.end)}` : "for 24 h or more", chance = `${risk.chance > 0.95 ? "over 95" : Math.round(100 * risk.chance)} %`;
+  const until = risk.end ? `until ${when(risk.end)}` : "for the rest of the forecast", chance = `${risk.chance > 0.95 ? "over 95" : Math.round(100 * risk.chance)}\u00a0%`;
   if (risk.over === "instant" && now > risk.limit) return ["critical", `over the limit now${risk.start ? `, ${until}` : ""}`];
-  if (risk.start) return ["warning", `${chance} chance of passing the limit, from ${when(risk.start)} ${until}`];
-  if (risk.chance >= 0.3) return ["warning", `${chance} chance of passing the limit within 24 h`];
-  return ["", risk.chance < 0.05 ? "under 5 % risk in 24 h" : `${chance} risk in 24 h`];
+  if (risk.start) return ["warning", `${chance} chance of a breach from ${when(risk.start)} ${until}`];
+  if (risk.chance >= 0.3) return ["warning", `${chance} chance of a breach within 24\u00a0h`];
+  return ["", risk.chance < 0.05 ? "under 5\u00a0% risk in 24\u00a0h" : `${chance} risk in 24\u00a0h`];
 }
 
 export function showVerdict(data, onPick) {

@@ -12,7 +12,7 @@ function outcomes(layout, { unchanged: { outcome: before }, changed: { outcome: 
   add(`${layout.names[first].label}: load, kg`, (each) => each.load[first]);
   if (before.blanket_peak != null) add("Blanket peak, m", (each) => each.blanket_peak);
   if (before.air) add("Air, m³", (each) => each.air);
-  return [table(["Next 24 h", "As it is", "What if"], rows), within ? el("p", { class: "quiet" }, "No limit is passed either way.") : ""];
+  return [table(["Next 24 h", "As it is", "What if"], rows), within ? el("p", { class: "quiet" }, "No limit is exceeded either way.") : ""];
 }
 
 export function setUpWhatIf(layout, base, onResult) {
