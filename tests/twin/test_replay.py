@@ -123,7 +123,7 @@ def test_fields_are_saved_as_pictures_and_vtk(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--storm", 9], "the record has 1 storms"),
+        (["--storm", 9], "the record has 1 storm;"),
         (["--from", "2030-01-01"], "the data runs from 2025-03-03"),
         (["--from", "yesterday"], "write a time such as"),
         (["--influx"], "give the history in one way"),

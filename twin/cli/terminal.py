@@ -13,6 +13,10 @@ def say(text: str = "") -> None:
     print("".join(each if each.isprintable() or each == "\n" else "?" for each in text), flush=True)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + "s" * (count != 1)
+
+
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
     """The first `left` columns are set to the left, and the rest to the right."""
     cells = [list(map(str, row)) for row in (headings, *rows)]

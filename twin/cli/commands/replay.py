@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from twin.cli import options
-from twin.cli.terminal import local, moment, progress, say, table
+from twin.cli.terminal import counted, local, moment, progress, say, table
 from twin.errors import InputError
 from twin.times import DAY, HOUR, span_text
 
@@ -111,7 +111,9 @@ def replay(
     onset = first or record.start
     if storm is not None:
         if not 1 <= storm <= len(found := find_storms(loaded, record)):
-            raise InputError(f"--storm {storm}: the record has {len(found)} storms; `aerotwin storms` lists them")
+            raise InputError(
+                f"--storm {storm}: the record has {counted(len(found), 'storm')}; `aerotwin storms` lists them"
+            )
         onset = found[storm - 1].start
         first, last = onset - _LEAD_IN, found[storm - 1].end + 2 * AFTERMATH
     used = replaying.with_warm_up(record, first, last, before)
@@ -131,7 +133,7 @@ def replay(
                 ["", "What happened", result.rerun.title, "Change"],
                 comparison_rows(loaded, result.rerun.happened, result.rerun.otherwise),
             )
-        alerts = "1 alert" if len(result.alerts) == 1 else f"{len(result.alerts)} alerts"
+        alerts = counted(len(result.alerts), "alert")
         say(f"{alerts}. The report is {out / 'report.html'}, and the tables are beside it.")
     if speed:
         (playing.over_mqtt if mqtt else playing.on_the_page)(loaded, used, first or used.start, speed, port)

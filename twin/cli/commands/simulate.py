@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from twin.cli.options import PlantArgument, SetOption
-from twin.cli.terminal import progress, say
+from twin.cli.terminal import counted, progress, say
 from twin.errors import InputError
 
 
@@ -51,7 +51,7 @@ def simulate(
             )
             drawing.save(picture, fields / f"{stem}.png")
             write_vtk(fields / f"{stem}.vtk", field.axes, field.size, field.values, field.velocity)
-        say(f"Saved {len(result.fields)} fields in {fields}.")
+        say(f"Saved {counted(len(result.fields), 'field')} in {fields}.")
 
 
 def register(app: typer.Typer) -> None:
