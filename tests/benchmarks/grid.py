@@ -82,7 +82,8 @@ def against_fipy(steps=6):
 
 
 def speed():
-    rows = []
+    """The grids take turns, so that a slow spell of the machine falls on them all."""
+    rows, cases = [], []
     for size, cells in (
         ((25.0, 25.0), (50, 50)),
         ((100.0, 25.0), (200, 50)),
@@ -91,7 +92,9 @@ def speed():
     ):
         mesh, _, _, step = stepper(size, cells)
         step(6 * STEP)
-        spent = seconds(step, 5)
+        cases.append((cells, mesh, step))
+    shortest = np.min([[seconds(step) for _, _, step in cases] for _ in range(20)], axis=0)
+    for (cells, mesh, _), spent in zip(cases, shortest, strict=True):
         rows.append(
             (
                 " x ".join(map(str, cells)),
