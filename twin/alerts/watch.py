@@ -25,7 +25,8 @@ _SETTLING_IN = 6 * HOUR  # before which the first guess of the state is no groun
 class Watch:
     """Each step: `observe`, then issue a forecast if one is due or `wants_forecast`, then `conclude`.
 
-    While it is not `attended`, as in a replay's warm-up, it gives no advice and looks ahead only on the hour.
+    While it is not `attended`, as in a replay's warm-up, it gives no advice, looks ahead only on the hour, and
+    forecasts recovery only in an upset, whose alert waits for it.
     """
 
     def __init__(self, estimator: Estimator, forecaster: Forecaster) -> None:
@@ -65,7 +66,7 @@ class Watch:
         troubled = bool(upsets) or any(outside)
         recoveries = None
         every = HOUR if (upsets and self.causes.calm) or not self.attended else QUARTER
-        if troubled and (self._news or cycle.time % every == 0):
+        if troubled and (self.attended or upsets) and (self._news or cycle.time % every == 0):
             recoveries = self._recoveries.work_out(self.causes.scenario(0.0), self.causes.lasting, bool(upsets))
         elif self._recoveries.waiting and not troubled:
             recoveries, self._recoveries.waiting = [], []
