@@ -1,7 +1,9 @@
+import io
+
 import numpy as np
 import pandas as pd
 
-from models.forecasting.digits import csv_rows
+from models.forecasting.digits import CsvRows
 from models.forecasting.gaps import from_ring, known_mean, known_median
 from models.forecasting.likeness import best_periods
 
@@ -14,14 +16,17 @@ def test_numbers_are_written_as_python_writes_them():
         random.integers(0, 10**7, 9_000) / 10.0 ** random.integers(0, 9, 9_000),
         tens, np.nextafter(tens, 0), 0.9999996 * tens,
         [0.0, -0.0, np.nan, np.inf, -np.inf, 5e-324, 1.7e308, 999999.5, -1.23456e-10],
-    ]).reshape(-1, 3)  # fmt: skip
-    cells = ["a", "Zulauf Süd", ""]
-    chosen = random.integers(0, 3, (len(values), 2))
+        2.0 ** np.arange(-330, 330), np.nextafter(2.0 ** np.arange(-330, 330), 0), np.arange(24.0),
+    ]).reshape(-1, 3, 7)  # fmt: skip
+    cells = ["a,", "Zulauf Süd,", "", "a tag that is longer than the three words which most fit in,"]
+    before, between, after = (random.choice(cells, count).tolist() for count in (len(values), 7, len(values)))
     lines = [
-        f"{cells[one]},{cells[other]},{a:.6g},{b:.6g},{c:.6g}\n"
-        for (one, other), (a, b, c) in zip(chosen, values, strict=True)
+        f"{before[group]}{between[line]}{after[group]}{a:.6g},{b:.6g},{c:.6g}\n"
+        for group in range(len(values))
+        for line, (a, b, c) in enumerate(values[group].T)
     ]
-    assert csv_rows([cell.encode() for cell in cells], chosen, values).decode().splitlines(keepends=True) == lines
+    CsvRows(file := io.BytesIO()).write(*(list(map(str.encode, each)) for each in (before, between, after)), values)
+    assert file.getvalue().decode().splitlines(keepends=True) == lines
 
 
 def test_means_and_medians_pass_over_gaps():

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import repeat
 from typing import Self
 
 import numpy as np
@@ -59,11 +61,11 @@ class Record:
         """What a twin is given, and a journal keeps."""
         return self.series if self.raw is None else self.raw
 
-    @property
+    @cached_property
     def start(self) -> int:
         return min(int(each.times[0]) for each in self.as_read.values())
 
-    @property
+    @cached_property
     def end(self) -> int:
         return max(int(each.times[-1]) for each in self.as_read.values())
 
@@ -109,6 +111,7 @@ class Record:
         days = np.unique(
             np.concatenate([np.unique((series[t].times + d) // DAY) for t, d in zip(tags, delays, strict=True)])
         )
+        names = np.array(tags, object)
         for day in days.tolist():
             parts = [
                 series[tag].between(day * DAY - delay, (day + 1) * DAY - 1 - delay)
@@ -119,6 +122,11 @@ class Record:
                 np.concatenate([getattr(part, column) for part in parts]) for column in ("times", "values", "good")
             )
             order = np.argsort(times + np.take(delays, owners), kind="stable")
-            columns = (column[order].tolist() for column in (times, owners, values, good))
-            for time, owner, value, sound in zip(*columns, strict=True):
-                yield from held_back(Reading(time, tags[owner], value, sound), delays[owner])
+            columns = (column[order].tolist() for column in (times, names[owners], values, good))
+            # The same as calling `Reading` for each row, without running any Python for it.
+            readings = map(tuple.__new__, repeat(Reading), zip(*columns, strict=True))
+            if any(delays):
+                for reading, owner in zip(readings, owners[order].tolist(), strict=True):
+                    yield from held_back(reading, delays[owner])
+            else:
+                yield from readings

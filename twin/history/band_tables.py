@@ -4,13 +4,13 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import Self
 
 import numpy as np
 
 from adapters.tables.writer import ParquetTable, text_cell
 from models.arrays import Floats, Ints
-from models.forecasting.digits import csv_rows
+from models.forecasting.digits import CsvRows
 from twin.errors import InputError
 from twin.estimation.soft import soft_names
 from twin.forecast.process import QUARTERS
@@ -20,7 +20,7 @@ from twin.times import iso
 
 FORMATS = ("csv", "parquet")
 _POINTS = ("p05", "p50", "p95")
-_BATCH = 20_000  # rows that are written at once: about a megabyte, and enough for Parquet to compress well
+_BATCH = 20_000  # rows of Parquet that are written at once, which is enough to compress well
 
 
 @dataclass(frozen=True)
@@ -53,35 +53,42 @@ class Selection:
         return cls(None if tags is None else frozenset(tags), quarters, format)
 
 
-class BandTable:
-    """A file whose columns are some `times`, a tag, and a band. `path` lacks its ending. Close it when done."""
+class CsvBands:
+    """A file whose columns are some `times`, a tag, and a band. Close it when done."""
 
-    def __init__(self, path: Path, times: Sequence[str], format: str) -> None:
-        path = path.with_name(f"{path.name}.{format}")
-        self._file: ParquetTable | BinaryIO
-        if format == "parquet":
-            self._file = ParquetTable(path, times, "tag", _POINTS)
-        else:
-            self._file = path.open("wb")
-            self._file.write(",".join([*times, "tag", *_POINTS]).encode() + b"\n")
-        self._cells: dict[int | str, int] = {}
-        """The times and tags of the rows that are waiting, each with its index."""
-        self._chosen: list[Ints] = []
-        self._bands: list[Floats] = []
+    def __init__(self, path: Path, times: Sequence[str]) -> None:
+        self._file = path.open("wb")
+        self._file.write(",".join([*times, "tag", *_POINTS]).encode() + b"\n")
+        self._rows = CsvRows(self._file)
+
+    def add_steps(self, times: Sequence[int], tags: Sequence[str], bands: Floats) -> None:
+        """`bands` is (times, points, tags)."""
+        self._rows.write(list(map(cell_of, times)), list(map(cell_of, tags)), [b""] * len(times), bands)
+
+    def add_forecast(self, issued: int, tags: Sequence[str], times: Sequence[int], bands: Floats) -> None:
+        """`bands` is (tags, points, times)."""
+        self._rows.write([cell_of(issued)] * len(tags), list(map(cell_of, times)), list(map(cell_of, tags)), bands)
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class ParquetBands:
+    """The same as `CsvBands`, in Parquet."""
+
+    def __init__(self, path: Path, times: Sequence[str]) -> None:
+        self._file = ParquetTable(path, times, "tag", _POINTS)
+        self._tags: dict[str, int] = {}
+        self._waiting: list[tuple[Ints, Ints, Floats]] = []
+        """Some rows' times, their tags' indexes, and their bands."""
         self._rows = 0
 
     def add_steps(self, times: Sequence[int], tags: Sequence[str], bands: Floats) -> None:
-        """`bands` is (times, tags, points), or that flattened."""
-        chosen = np.empty((len(times), len(tags), 2), np.int64)
-        chosen[..., 0].T[:], chosen[..., 1] = self._indexes(times), self._indexes(tags)
-        self._add(chosen, bands)
+        self._add(np.repeat(times, len(tags))[:, None], np.tile(self._indexes(tags), len(times)), bands)
 
     def add_forecast(self, issued: int, tags: Sequence[str], times: Sequence[int], bands: Floats) -> None:
-        """`bands` is (tags, times, points)."""
-        chosen = np.empty((len(tags), len(times), 3), np.int64)
-        chosen[..., 0], chosen[..., 1] = self._indexes([issued]), self._indexes(times)
-        chosen[..., 2].T[:] = self._indexes(tags)
-        self._add(chosen, bands)
+        both = np.column_stack([np.full(len(times), issued), times])
+        self._add(np.tile(both, (len(tags), 1)), np.repeat(self._indexes(tags), len(times)), bands)
 
     def close(self) -> None:
         try:
@@ -89,29 +96,28 @@ class BandTable:
         finally:
             self._file.close()
 
-    def _add(self, chosen: Ints, bands: Floats) -> None:
-        self._chosen.append(chosen.reshape(-1, chosen.shape[-1]))
-        self._bands.append(bands.reshape(-1, len(_POINTS)))
-        self._rows += len(self._bands[-1])
+    def _indexes(self, tags: Sequence[str]) -> Ints:
+        return np.array([self._tags.setdefault(tag, len(self._tags)) for tag in tags], np.int64)
+
+    def _add(self, times: Ints, tags: Ints, bands: Floats) -> None:
+        self._waiting.append((times, tags, bands.swapaxes(1, 2).reshape(-1, len(_POINTS))))
+        self._rows += len(tags)
         if self._rows >= _BATCH:
             self._write()
 
-    def _indexes(self, cells: Sequence[int | str]) -> list[int]:
-        known = self._cells
-        return [known.setdefault(cell, len(known)) for cell in cells]
-
     def _write(self) -> None:
-        if not self._rows:
-            return
-        cells, chosen, bands = list(self._cells), np.concatenate(self._chosen), np.concatenate(self._bands)
-        self._cells, self._chosen, self._bands, self._rows = {}, [], [], 0
-        if isinstance(self._file, ParquetTable):
-            times = np.array([0 if isinstance(cell, str) else cell for cell in cells], np.int64)
-            self._file.add(times[chosen[:, :-1]], list(map(str, cells)), chosen[:, -1], bands)
-        else:
-            self._file.write(csv_rows(list(map(_cell, cells)), chosen, bands))
+        if self._rows:
+            times, tags, bands = map(np.concatenate, zip(*self._waiting, strict=True))
+            self._waiting, self._rows = [], 0
+            self._file.add(times, list(self._tags), tags, bands)
+
+
+def band_table(path: Path, times: Sequence[str], format: str) -> CsvBands | ParquetBands:
+    """`path` lacks its ending."""
+    return (ParquetBands if format == "parquet" else CsvBands)(path.with_name(f"{path.name}.{format}"), times)
 
 
 @lru_cache(maxsize=2048)
-def _cell(cell: int | str) -> bytes:
-    return (text_cell(cell) if isinstance(cell, str) else iso(cell)).encode()
+def cell_of(cell: int | str) -> bytes:
+    """A time or a tag as a cell of CSV, with its comma."""
+    return (text_cell(cell) if isinstance(cell, str) else iso(cell)).encode() + b","

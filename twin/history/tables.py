@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from adapters.tables.writer import text_cell
-from twin.history.band_tables import BandTable, Selection
-from twin.records import Alert, Step
+from models.forecasting.digits import CsvRows
+from twin.history.band_tables import Selection, band_table, cell_of
+from twin.records import Alert, Forecast, Step
 from twin.times import iso
 
 _HEADERS = {
@@ -17,9 +18,9 @@ _HEADERS = {
     "recovery": "issued,tag,model,p05,p50,p95",
     "scores": "tag,lead_h,error,persistence,yesterday,cover,count",
     "experts": "tag,lead_h,expert,weight",
-    "energy": "time,kw,measured,price,kwh,cost,chemicals",
 }
-_STEPS = 100  # whose estimates are handed on together
+_ENERGY = b"time,kw,measured,price,kwh,cost,chemicals\n"
+_STEPS = 100  # whose estimates and energy are handed on together
 _cell = lru_cache(maxsize=1024)(text_cell)
 
 
@@ -35,14 +36,20 @@ class Tables(ExitStack):
         folder.mkdir(parents=True, exist_ok=True)
         self._process_only, self._selection = process_only, selection or Selection()
         self._estimates, self._forecasts = (
-            self.enter_context(closing(BandTable(folder / name, times, self._selection.format)))
+            self.enter_context(closing(band_table(folder / name, times, self._selection.format)))
             for name, times in (("estimates", ["time"]), ("forecasts", ["issued", "time"]))
         )
         self._tags: list[str] = []
         self._times: list[int] = []
         self._points: list[float] = []
         """The estimates of the latest steps, which have the same tags, and are still to be handed on."""
-        self.callback(self._add_estimates)
+        self._metered: list[int] = []
+        self._uses: list[float] = []
+        """The same for their energy."""
+        energy = self.enter_context((folder / "energy.csv").open("wb"))
+        energy.write(_ENERGY)
+        self._energy = CsvRows(energy)
+        self.callback(self._hand_on)
         self._files = {
             name: self.enter_context((folder / f"{name}.csv").open("w", encoding="utf-8", newline=""))
             for name in _HEADERS
@@ -51,33 +58,43 @@ class Tables(ExitStack):
             self._files[name].write(header + "\n")
 
     def add(self, step: Step) -> None:
-        now, wanted, quarters = iso(step.time), self._selection.tags, self._selection.quarters
-        tags, bands = [*step.estimates, *step.soft], [*step.estimates.values(), *step.soft.values()]
-        if wanted is not None:
-            kept = [tag in wanted for tag in tags]
-            tags, bands = list(compress(tags, kept)), list(compress(bands, kept))
+        tags = [*step.estimates, *step.soft]
         if tags != self._tags or len(self._times) >= _STEPS:
-            self._add_estimates()
-        self._tags = tags
+            self._hand_on()
+            self._tags = tags
         self._times.append(step.time)
-        self._points += chain.from_iterable(bands)
+        self._points += chain(*step.estimates.values(), *step.soft.values())
         if use := step.energy:
-            spent = f"{use.step.kwh:.6g},{use.step.cost:.6g},{use.step.chemicals:.6g}"
-            self._files["energy"].write(f"{now},{use.power:.6g},{use.measured:d},{use.price:.6g},{spent}\n")
-        if forecast := step.forecast:
-            made = forecast.process if self._process_only else forecast.bands
-            if tags := [tag for tag in made if wanted is None or tag in wanted]:
-                ahead = slice(None) if quarters is None else list(quarters)
-                points = np.array([made[tag].T[ahead] for tag in tags])
-                self._forecasts.add_forecast(step.time, tags, forecast.times[ahead].tolist(), points)
+            self._metered.append(step.time)
+            self._uses += use.power, use.measured, use.price, use.step.kwh, use.step.cost, use.step.chemicals
+        if step.forecast:
+            self._add_forecast(step.time, step.forecast)
         for each in step.recoveries or ():
-            self._files["recovery"].write(
-                f"{now},{_cell(each.tag)},{each.model},{_when(each.p05)},{_when(each.p50)},{_when(each.p95)}\n"
-            )
+            times = f"{_when(each.p05)},{_when(each.p50)},{_when(each.p95)}"
+            self._files["recovery"].write(f"{iso(step.time)},{_cell(each.tag)},{each.model},{times}\n")
 
-    def _add_estimates(self) -> None:
-        self._estimates.add_steps(self._times, self._tags, np.array(self._points, float))
-        self._times, self._points = [], []
+    def _add_forecast(self, time: int, forecast: Forecast) -> None:
+        wanted, quarters = self._selection.tags, self._selection.quarters
+        made = forecast.process if self._process_only else forecast.bands
+        if wanted is not None:
+            made = {tag: bands for tag, bands in made.items() if tag in wanted}
+        if made:
+            ahead = slice(None) if quarters is None else list(quarters)
+            bands = np.array(list(made.values()))[..., ahead]
+            self._forecasts.add_forecast(time, list(made), forecast.times[ahead].tolist(), bands)
+
+    def _hand_on(self) -> None:
+        times, tags, points, metered, uses = self._times, self._tags, self._points, self._metered, self._uses
+        self._times, self._points, self._metered, self._uses = [], [], [], []
+        if times and tags:
+            bands = np.fromiter(points, float, len(points)).reshape(len(times), len(tags), -1)
+            if (wanted := self._selection.tags) is not None:
+                kept = [tag in wanted for tag in tags]
+                tags, bands = list(compress(tags, kept)), bands[:, kept]
+            self._estimates.add_steps(times, tags, bands.swapaxes(1, 2))
+        if metered:
+            figures = np.fromiter(uses, float, len(uses)).reshape(len(metered), -1, 1)
+            self._energy.write(list(map(cell_of, metered)), [b""], [b""] * len(metered), figures)
 
     def finish(self, alerts: list[Alert], last_scored: Step | None) -> None:
         for alert in alerts:

@@ -31,10 +31,10 @@ class PermitLog:
         self._end = start
 
     def add(self, step: Step, ledger: Ledger) -> None:
-        if ledger.today >= self._read_to + _EVERY:
+        if (today := ledger.today) >= self._read_to + _EVERY:
             self._read(ledger)
-            self._read_to = ledger.today
-        self._ledger, self._last, self._end = ledger, ledger.today, step.time
+            self._read_to = today
+        self._ledger, self._last, self._end = ledger, today, step.time
         if step.forecast:
             self._latest = step.forecast.permit
             self._daily.setdefault(day_of(step.time, self._plant.zone), (step.time, self._latest))

@@ -52,6 +52,7 @@ class Story:
         self.recovered: dict[tuple[str, str], int] = {}
         """For each of those, the time from which the estimate then stayed in range."""
         self._in_range = Timers()
+        self._instant = [(each.tag, each.limit) for each in plant.limits if each.over == "instant"]
         self.frames: dict[str, list[tuple[int, TankField]]] = {}
         self.last_scored: Step | None = None
         self.hints: tuple[str, ...] = ()
@@ -67,35 +68,13 @@ class Story:
         forecast, target = step.forecast, step.time + LEAD_HOURS * HOUR
         if forecast and step.time % self._ahead_every == 0 and self.start <= target <= self.record.end:
             for name in self.shown:
-                self.ahead[name].append((target, *forecast.bands[name][:, 4 * LEAD_HOURS - 1]))
+                self.ahead[name].append((target, *forecast.bands[name][:, 4 * LEAD_HOURS - 1].tolist()))
         if step.time < self.start:
             return
-        for alert in (*open_alerts, *step.alerts):
-            self.alerts[alert.id] = alert
-            self.first_advice.setdefault(alert.id, alert.advice)
-        passed = [
-            each.tag
-            for each in self.plant.limits
-            if each.over == "instant" and step.estimates[each.tag].p50 > each.limit
-        ]
-        for alert in open_alerts:
-            if (
-                alert.kind not in OF_SENSORS
-                and alert.raised >= self.start
-                and passed
-                and (alert.kind != "limit_forecast" or alert.tag in passed)
-            ):
-                self.breaches.setdefault(alert.id, step.time)
-        for limit in forecast.permit if forecast else ():
-            ending = limit.over != "instant" and limit.end - step.time <= HOUR and limit.chance > 0.5
-            for alert in open_alerts if not limit.simple and (ending or limit.state == "exceeded") else ():
-                if (alert.kind, alert.tag) == ("limit_forecast", limit.tag) and alert.raised >= self.start:
-                    self.breaches.setdefault(alert.id, step.time)
-        upset = next((alert for alert in open_alerts if alert.kind not in (*OF_SENSORS, "limit_forecast")), None)
-        for each in step.recoveries or ():
-            if upset and each.shown and not each.cause_lasts:
-                self.recoveries.setdefault((upset.id, each.tag), each)
-        self._note_recovered(step)
+        if open_alerts or step.alerts:
+            self._note_alerts(step, open_alerts)
+        if len(self.recoveries) > len(self.recovered):
+            self._note_recovered(step)
         if step.time % self._point == 0:
             self.times.append(step.time)
             for name in self.shown:
@@ -108,6 +87,31 @@ class Story:
             self.frames.setdefault(field.tank, []).append((step.time, field))
         self.hints = step.hints
         self.last_scored = step if step.scores else self.last_scored
+
+    def _note_alerts(self, step: Step, open_alerts: list[Alert]) -> None:
+        for alert in (*open_alerts, *step.alerts):
+            self.alerts[alert.id] = alert
+            self.first_advice.setdefault(alert.id, alert.advice)
+        for alert in open_alerts:
+            watched = alert.kind not in OF_SENSORS and alert.raised >= self.start and alert.id not in self.breaches
+            if watched and self._is_breached(step, alert):
+                self.breaches[alert.id] = step.time
+        for each in step.recoveries or ():
+            upset = next((alert for alert in open_alerts if alert.kind not in (*OF_SENSORS, "limit_forecast")), None)
+            if upset and each.shown and not each.cause_lasts:
+                self.recoveries.setdefault((upset.id, each.tag), each)
+
+    def _is_breached(self, step: Step, alert: Alert) -> bool:
+        """Whether a limit is passed now: for an upset any instant one, and for a limit's alert one of its own tag."""
+        of_limit = alert.kind == "limit_forecast"
+        for tag, most in self._instant:
+            if step.estimates[tag].p50 > most and (tag == alert.tag or not of_limit):
+                return True
+        for limit in step.forecast.permit if step.forecast and of_limit else ():
+            ending = limit.over != "instant" and limit.end - step.time <= HOUR and limit.chance > 0.5
+            if limit.tag == alert.tag and not limit.simple and (ending or limit.state == "exceeded"):
+                return True
+        return False
 
     def _note_recovered(self, step: Step) -> None:
         stays = round(STAYS_HOURS * HOUR)
