@@ -3,7 +3,7 @@
 import ast
 import math
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -105,41 +105,14 @@ def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
     return values[expression] if isinstance(expression, str) else expression
 
 
-class Program:
-    """Expressions that are evaluated often. Shared parts are worked out once, and those of `constants` beforehand."""
-
-    def __init__(self, expressions: Sequence[Expression], constants: Mapping[str, float]) -> None:
-        self._constants = constants
-        self._slot_of: dict[Expression, int] = {}
-        self._slots: list[Any] = []
-        self._names: list[tuple[int, str]] = []
-        self._steps: list[tuple[int, Callable[..., Any], list[int]]] = []
-        self._results = [self._slot(expression) for expression in expressions]
-
-    def __call__(self, values: Mapping[str, Any]) -> list[Any]:
-        slots = self._slots.copy()
-        for slot, name in self._names:
-            slots[slot] = values[name]
-        for slot, operation, arguments in self._steps:
-            if len(arguments) == 2:
-                slots[slot] = operation(slots[arguments[0]], slots[arguments[1]])
-            else:
-                slots[slot] = operation(*[slots[each] for each in arguments])
-        return [slots[each] for each in self._results]
-
-    def _slot(self, expression: Expression) -> int:
-        if expression not in self._slot_of:
-            fixed = names_in(expression) <= self._constants.keys()
-            arguments = (
-                [self._slot(part) for part in expression[1:]] if isinstance(expression, tuple) and not fixed else []
-            )
-            self._slot_of[expression] = slot = len(self._slots)
-            self._slots.append(evaluate(expression, self._constants) if fixed else None)
-            if arguments and isinstance(expression, tuple):
-                self._steps.append((slot, _NUMPY[expression[0]], arguments))
-            elif isinstance(expression, str) and not fixed:
-                self._names.append((slot, expression))
-        return self._slot_of[expression]
+def folded(expression: Expression, terms: Mapping[str, Expression]) -> Expression:
+    """As `substitute`, and with each part that holds only numbers worked out."""
+    if not isinstance(expression, tuple):
+        return terms.get(expression, expression) if isinstance(expression, str) else expression
+    parts = [folded(part, terms) for part in expression[1:]]
+    if isinstance(parts[0], tuple | str) or isinstance(parts[-1], tuple | str):
+        return (expression[0], *parts)
+    return float(_NUMPY[expression[0]](*parts))
 
 
 def plus(a: Expression, b: Expression) -> Expression:

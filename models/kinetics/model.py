@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from models.arrays import Floats
 from models.errors import ModelError
 from models.kinetics.declaration import Declaration
-from models.kinetics.expressions import Expression, Program, evaluate, names_in, parse, size_of, substitute
+from models.kinetics.expressions import Expression, evaluate, folded, names_in, parse, size_of, substitute
 
 if TYPE_CHECKING:
     from models.kinetics.machine_code import MachineCode
@@ -115,16 +115,13 @@ class Kinetics:
         _require("parameters", values, self.values, f"a parameter of {self.name}")
         return self.extended({"parameters": {name: {"value": value} for name, value in values.items()}})
 
-    def split_influent(self, measures: Mapping[str, Any]) -> Floats:
-        """Concentrations (components, ...) from every one of the declared measures, as numbers or arrays."""
-        result = np.zeros((len(self.components), *np.broadcast(*measures.values()).shape))
-        for name, value in zip(self._split, self._splitting(measures), strict=True):
-            result[self.components.index(name)] = value
-        return np.maximum(result, 0.0, out=result)
+    def split_influent(self, measures: Mapping[str, Expression]) -> list[Expression]:
+        """A formula for each component's concentration, from one for every declared measure. Numbers give numbers."""
+        return [folded(formula, measures) for formula in self._splitting]
 
     @cached_property
-    def _splitting(self) -> Program:
-        return Program(list(self._split.values()), self.values)
+    def _splitting(self) -> list[Expression]:
+        return [folded(("max", self._split.get(name, 0.0), 0.0), self.values) for name in self.components]
 
     def _check_names(self) -> None:
         declared = self.declared

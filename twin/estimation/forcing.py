@@ -1,10 +1,14 @@
 """What drives the model: series such as the inflow, and factors that the filter lets drift."""
 
+from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from models.arrays import Floats
+from models.driving.program import Program
+from models.kinetics.expressions import Expression, plus, times
 from models.network import INFLOW
 from twin.plant.plant import Plant
 from twin.plant.polishing import substrate_of
@@ -46,6 +50,18 @@ _BY_ENDING = {
     "fines": Factor(0.5, 0.05, 6.0, off_by=10.0, most=10.0),
 }
 _PUMP = Factor(0.0, 0.0, 8.0, least=0.03, most=1.2)  # A pump with no meter runs as stated, unless it has failed.
+
+
+class _Programs(NamedTuple):
+    inputs: Program
+    strengths: Program
+
+
+_PROGRAMS: WeakKeyDictionary[Plant, _Programs] = WeakKeyDictionary()  # A fleet rebuilds its twins for every step.
+
+
+def _scale(factor: str) -> Expression:
+    return "exp", f"factor {factor}"
 
 
 def _learnable_values(plant: Plant, read: list[str]) -> dict[str, str]:
@@ -110,22 +126,7 @@ class Forcing:
         """The returns and recycles that nothing measures or controls."""
         self.factors |= dict.fromkeys(self.pumps, _PUMP) | self._scaled
         self.factor_row = {name: row for row, name in enumerate(self.factors)}
-        substrate = substrate_of(plant.kinetics)
-        self._spill = (
-            (self.measures.index("cod"), substrate) if "cod" in self.measures and substrate is not None else None
-        )
-        self._diluted = np.array([not self.tags[name] for name in self.measures])[:, None]
-        self._guessed = bool(self._diluted.any())
         self._inlets = [probe for probe in probes if probe.role != "setting"]
-        rows = plant.network.input_row
-        self._setting_rows = np.array([rows[name] for name in self.settings], int)
-        self._scaled_rows = np.array([rows[name] for name in self._scaled], int)
-        self._adjusted = [
-            (at, name)
-            for at, name in enumerate(self.settings, self.strengths.stop)
-            if name.endswith(".run") or name in self.paced or name.removesuffix(".flow") in plant.file.flows
-        ]
-        self._template = plant.inputs()
         table = np.array(list(self.factors.values())).T
         self.slow_spread, self.fast_spread, self.fast_hours, off_by, least, most = table
         self.factor_limits = np.log([np.r_[1 / off_by, least], np.r_[off_by, most]])
@@ -141,41 +142,10 @@ class Forcing:
         `usual` (times, measures) is the influent's pattern. COD far above it is a spill: all of it readily
         degradable, with none of the solids or nitrogen that come with sewage.
         """
-        plant, rows = self.plant, self.plant.network.input_row
         members = max(values.shape[2], factors.shape[2])
-        inputs = np.empty((len(days), self._template.shape[1], members))
-        inputs[:] = self._template
-        scale = np.exp(factors)
-        strengths = self.strengths_of(values, factors, wet)
-        spilled: Floats | float = 0.0
-        if self._spill and usual is not None:
-            at = self._spill[0]
-            spilled = np.maximum(strengths[:, at] - _SPILL * usual[:, at, None], 0.0)
-            strengths[:, at] -= spilled
-        feed = plant.influent.components({name: strengths[:, at] for at, name in enumerate(self.measures)})
-        if self._spill:
-            feed[self._spill[1]] += spilled
-        inputs[:, plant.network.feed_rows(INFLUENT)] = feed.swapaxes(0, 1)
-        inflow = values[:, 0] * scale[:, self.factor_row[INFLOW]]
-        inputs[:, rows[INFLOW]], admitted = inflow, plant.admitted(inflow)
-        inputs[:, self._setting_rows] = values[:, self.strengths.stop : self.strengths.stop + len(self.settings)]
-        for at, name in self._adjusted:
-            if name.endswith(".run"):
-                inputs[:, rows[name]] = np.minimum(values[:, at], 1.0)
-            elif (pump := plant.file.flows.get(owner := name.removesuffix(".flow"))) and f"{owner}.run" not in rows:
-                air = plant.file.blowers[pump.blower].air if pump.blower else 0.0
-                inputs[:, rows[name]] -= pump.ratio * admitted + pump.per_air * air
-            elif name in self.paced:
-                beside = values[:, at] - self.paced[name] * admitted
-                inputs[:, rows[name]] = np.where(np.isnan(beside), self._template[0, rows[name]], beside)
-        for name, measures in self.feed_strengths(values.swapaxes(0, 1)).items():
-            inputs[:, plant.network.feed_rows(name)] = plant.feeds[name].components(measures).swapaxes(0, 1)
-        for name in self.pumps:
-            if np.count_nonzero(factors[:, self.factor_row[name]]):
-                whole = inputs[:, rows[name]] + plant.file.flows[name[:-5]].ratio * admitted
-                inputs[:, rows[name]] += whole * (scale[:, self.factor_row[name]] - 1)
-        inputs[:, self._scaled_rows] *= scale[:, len(self.factors) - len(self._scaled) :]
-        return plant.schedule(days, inputs)
+        usual = np.full((1, len(self.measures)), np.inf) if usual is None else usual
+        inputs = self._programs.inputs(len(days), members, values, factors, wet[:, None], usual[:, :, None])
+        return self.plant.schedule(days, inputs)
 
     def feed_strengths(self, values: Floats) -> dict[str, dict[str, Floats]]:
         """By feed and measure, those of the `values` (series, ...) that are read."""
@@ -186,16 +156,13 @@ class Forcing:
 
     def strengths_of(self, values: Floats, factors: Floats, wet: Floats) -> Floats:
         """The influent's measures as each member has them."""
-        logarithms = factors[:, : len(self.measures)]
-        if self._guessed:
-            diluted = factors[:, self.factor_row[DILUTION]] * np.log1p(wet)
-            logarithms = logarithms - diluted[:, None] * self._diluted
-        strengths: Floats = values[:, self.strengths] * np.exp(logarithms)
-        return strengths
+        members = max(values.shape[2], factors.shape[2])
+        return self._programs.strengths(max(len(values), len(factors)), members, values, factors, wet[:, None])
 
     def usual_strengths(self, pattern: Floats, slow: Floats) -> Floats:
         """From the series' pattern (times, series) and the mean slow factors, for `inputs`."""
-        return np.asarray(pattern[:, self.strengths] * np.exp(slow[: len(self.measures)]))
+        usual: Floats = pattern[:, self.strengths] * np.exp(slow[: len(self.measures)])
+        return usual
 
     def fill_strengths(self, readouts: Readouts, read: Floats, values: Floats, factors: Floats, wet: Floats) -> None:
         """Puts the inlets' probes into `read` (times, readouts, members): a live one as it reads, a lab as it is."""
@@ -207,3 +174,63 @@ class Forcing:
                 read[:, readouts.row[tag]] = strengths[:, self.measures.index(probe.drives)]
             else:
                 read[:, readouts.row[tag]] = values[:, self.series.index(probe.drives)]
+
+    @cached_property
+    def _programs(self) -> _Programs:
+        """Their formulas name a series as it is, and put `factor` or `usual` before a row of those arrays."""
+        if self.plant not in _PROGRAMS:
+            factors, usual = [f"factor {name}" for name in self.factors], [f"usual {name}" for name in self.measures]
+            names, strengths = (self.series, factors, ["wet"], usual), self._strength_formulas()
+            _PROGRAMS[self.plant] = _Programs(
+                Program(self._input_formulas(strengths), names), Program(list(strengths.values()), names)
+            )
+        return _PROGRAMS[self.plant]
+
+    def _strength_formulas(self) -> dict[str, Expression]:
+        """Storm water dilutes a measure that no sensor reads."""
+        diluted = "*", f"factor {DILUTION}", ("log", ("+", "wet", 1.0))
+        return {
+            name: ("*", name, _scale(name) if self.tags[name] else ("exp", ("-", f"factor {name}", diluted)))
+            for name in self.measures
+        }
+
+    def _influent_formulas(self, strengths: dict[str, Expression]) -> list[Expression]:
+        substrate = substrate_of(self.plant.kinetics)
+        if "cod" not in strengths or substrate is None:
+            return self.plant.influent.formulas(strengths)
+        spilled = "max", ("-", strengths["cod"], ("*", _SPILL, "usual cod")), 0.0
+        feed = self.plant.influent.formulas(strengths | {"cod": ("-", strengths["cod"], spilled)})
+        feed[substrate] = plus(feed[substrate], spilled)
+        return feed
+
+    def _setting_formula(self, name: str, admitted: Expression, usual: float) -> Expression:
+        """A meter reads a whole flow, of which the setting is only the part that follows nothing else."""
+        file, owner = self.plant.file, name.removesuffix(".flow")
+        if name.endswith(".run"):
+            return "min", name, 1.0
+        if (pump := file.flows.get(owner)) and f"{owner}.run" not in self.plant.network.input_row:
+            air = file.blowers[pump.blower].air if pump.blower else 0.0
+            return "-", name, plus(times(pump.ratio, admitted), pump.per_air * air)
+        if name in self.paced:
+            return "given", ("-", name, times(self.paced[name], admitted)), usual
+        return name
+
+    def _input_formulas(self, strengths: dict[str, Expression]) -> list[Expression]:
+        """For each of the network's inputs, before anything that follows the clock."""
+        plant, network, rows = self.plant, self.plant.network, self.plant.network.input_row
+        formulas = plant.inputs()[0, :, 0].tolist()
+        formulas[network.feed_rows(INFLUENT)] = self._influent_formulas(strengths)
+        formulas[rows[INFLOW]] = inflow = "*", INFLOW, _scale(INFLOW)
+        admitted, most = times(inflow, 1 - plant.file.influent.diverted), plant.file.influent.max_flow
+        admitted = admitted if most is None else ("min", admitted, most)
+        for name in self.settings:
+            formulas[rows[name]] = self._setting_formula(name, admitted, formulas[rows[name]])
+        for feed, water in plant.feeds.items():
+            if read := {measure: name for name, (of, measure) in self._fed.items() if of == feed}:
+                formulas[network.feed_rows(feed)] = water.formulas(read)
+        for name in self.pumps:
+            whole = plus(formulas[rows[name]], times(plant.file.flows[name.removesuffix(".flow")].ratio, admitted))
+            formulas[rows[name]] = plus(formulas[rows[name]], times(whole, ("-", _scale(name), 1.0)))
+        for name in self._scaled:
+            formulas[rows[name]] = times(formulas[rows[name]], _scale(name))
+        return list(formulas)

@@ -1,10 +1,15 @@
 """Streams as operators know them (COD or BOD, ammonium, solids), turned into the kinetics' components."""
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from models.arrays import Floats
+from models.driving.program import Program
 from models.kinetics import Kinetics
+from models.kinetics.expressions import Expression, folded, times
 from twin.plant.base import PlaceError, require
 from twin.plant.doses import components_of
 from twin.plant.phosphorus import is_added
@@ -28,6 +33,7 @@ class Water:
         if "tp" in kinetics.signals and "tp" not in declared:
             self._stand_ins["tp"] = "po4", 1.0
         self._phosphate_gain = 1.0
+        self._programs: dict[tuple[str, ...], Program] = {}
         self.known = [*declared, *(name for name, (of, _) in self._stand_ins.items() if of in declared)]
         given, self._components = {}, {}
         for key, text in (table.model_extra or {}).items():
@@ -64,22 +70,36 @@ class Water:
         added = ["po4"] if "po4" in self._declared and is_added(self._kinetics) else []
         return list(dict.fromkeys([*leading, *added, *measured]))
 
-    def components(self, measures: Mapping[str, Any]) -> Floats:
-        """(components, ...) for some measures, as numbers or arrays. The rest follow their leader, or stay usual."""
-        values = {**self.usual, **measures}
+    def formulas(self, measures: Mapping[str, Expression]) -> list[Expression]:
+        """For each component, from those for some measures. The rest follow their leader, or stay usual."""
+        values: dict[str, Expression] = {**self.usual, **measures}
         for name, leader in self._leaders.items():
             if name not in measures and leader in measures and self.usual[leader]:
-                values[name] = measures[leader] * (self.usual[name] / self.usual[leader])
+                values[name] = times(measures[leader], self.usual[name] / self.usual[leader])
         if self._phosphate_gain != 1:
-            values["po4"] = values["po4"] * self._phosphate_gain
-        result = self._kinetics.split_influent(values)
+            values["po4"] = folded(("*", values["po4"], self._phosphate_gain), {})
+        split = self._kinetics.split_influent(values)
         for row, concentration in self._components.items():
-            result[row] += concentration
-        return result
+            split[row] = folded(("+", split[row], concentration), {})
+        return split
+
+    def components(self, measures: Mapping[str, Any]) -> Floats:
+        """(components, ...) for some measures, as numbers or as arrays of one shape."""
+        if not measures:
+            return self._as_usual.copy()
+        if (names := tuple(measures)) not in self._programs:
+            self._programs[names] = Program(self.formulas({name: name for name in names}), [names])
+        given = np.array(list(measures.values()), float)
+        made = self._programs[names](1, given[0].size, given.reshape(1, len(names), -1))
+        return made.reshape(-1, *given.shape[1:])
+
+    @cached_property
+    def _as_usual(self) -> Floats:
+        return np.array(self.formulas({}), float)
 
     def _fit_phosphorus(self, place: str, total: float | None, has_phosphate: bool) -> None:
         """Whatever of the `total` the organic solids do not hold counts as phosphate, which it soon becomes."""
-        bound = float(self._kinetics.signals["tp"] @ self.components({"po4": 0.0}))
+        bound = float(self._kinetics.signals["tp"] @ np.array(self.formulas({"po4": 0.0})))
         if total is None:
             total = self.usual["po4"] + bound
         elif has_phosphate and total < self.usual["po4"]:
