@@ -38,6 +38,7 @@ def _iso_clock(time: int) -> str:
     return f"T{to_datetime(time).time().isoformat('milliseconds' if time % SECOND else 'seconds')}Z"
 
 
+@lru_cache(maxsize=256)
 def clock_text(time: int, zone: tzinfo) -> str:
     """A moment as an operator says it: `Tue 14:30`."""
     return to_datetime(time, zone).strftime("%a %H:%M")
@@ -48,8 +49,13 @@ def span_text(span: float) -> str:
     return f"{span / MINUTE:.0f} min" if abs(span) < 90 * MINUTE else f"{span / HOUR:.1f} h"
 
 
+def local_day(time: int, zone: tzinfo) -> float:
+    """Wall-clock days since a Monday's midnight."""
+    return (time + _offset(time // QUARTER, zone)) / DAY + 3
+
+
 def local_days(times: Iterable[int], zone: tzinfo) -> list[float]:
-    """Wall-clock days since a Monday's midnight, for times that rise and span no more than one change of the clocks."""
+    """The same for times that rise and span no more than one change of the clocks."""
     listed = list(times)
     first, last = _offset(listed[0] // QUARTER, zone), _offset(listed[-1] // QUARTER, zone)
     return [(time + (first if first == last else _offset(time // QUARTER, zone))) / DAY + 3 for time in listed]

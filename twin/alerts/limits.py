@@ -10,7 +10,7 @@ from twin.records import Forecast
 from twin.records.assessment import Assessment
 from twin.records.memory import recalled
 from twin.records.timers import Timers
-from twin.times import HOUR, QUARTER, local_days
+from twin.times import HOUR, QUARTER, local_day
 
 LIKELY, _UNLIKELY = 0.7, 0.3  # chances of a breach within 24 hours at which a limit's alert is raised and cleared
 _SURE, _CONFIRMED = 0.9, HOUR  # A lower chance has to last, so that one stray forecast raises nothing.
@@ -51,9 +51,11 @@ class Limits:
             key = f"limit_forecast/{limit.tag}/{limit.over}"
             self._limits[f"{key}/{limit.limit:g}" if key in self._limits else key] = limit
         self.outlooks = {key: Outlook(limit.tag) for key, limit in self._limits.items()}
+        self._days_over: dict[str, list[float]] = {}
+        """What `_passed` has given today."""
 
     def review(self, now: Assessment, forecast: Forecast | None, upset: bool) -> None:
-        """On every step, with the forecast if the step made one. What an `upset` does is no habit."""
+        """Each quarter hour, and with each forecast. What an `upset` does is no habit."""
         if now.time % QUARTER == 0:
             self._record(now, upset)
         if forecast is None:
@@ -82,17 +84,19 @@ class Limits:
         self.outlooks |= {key: recalled(Outlook, saved[key]) for key in self.outlooks if key in saved}
 
     def _record(self, now: Assessment, upset: bool) -> None:
-        today = float(local_days([now.time - 1], self._plant.zone)[0] // 1)
+        today = local_day(now.time - 1, self._plant.zone) // 1
         for outlook in self.outlooks.values():
-            value = now.estimates[outlook.tag].p50
             if not outlook.days or outlook.days[-1][0] != today:
                 outlook.days = [*(each for each in outlook.days if today - each[0] <= _DAYS), [today, 0.0, 0.0, 0]]
-            _, peak, total, count = outlook.days[-1]
+                self._days_over.clear()
             if not upset:
-                outlook.days[-1] = [today, max(peak, value), total + value, count + 1]
+                value, (_, peak, total, count) = now.estimates[outlook.tag].p50, outlook.days[-1]
+                outlook.days[-1] = [today, value if value > peak else peak, total + value, count + 1]
 
     def _passed(self, key: str) -> list[float]:
         """The peaks, or the means for a daily limit, of the last seven whole days that were over it, lowest first."""
-        limit, days = self._limits[key], self.outlooks[key].days[:-1]
-        figures = (total / max(count, 1) if limit.over == "day" else peak for _, peak, total, count in days)
-        return sorted(each for each in figures if each > limit.limit)
+        if key not in self._days_over:
+            limit, days = self._limits[key], self.outlooks[key].days[:-1]
+            figures = (total / max(count, 1) if limit.over == "day" else peak for _, peak, total, count in days)
+            self._days_over[key] = sorted(each for each in figures if each > limit.limit)
+        return self._days_over[key]

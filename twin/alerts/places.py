@@ -1,6 +1,7 @@
 """Where in the plant an alert's trouble is, as names of units, or `influent` or `effluent`."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 from twin.plant.plant import Plant
 from twin.plant.routing import EFFLUENT, INFLUENT
@@ -8,6 +9,12 @@ from twin.plant.routing import EFFLUENT, INFLUENT
 
 def places_of(plant: Plant, names: Iterable[str]) -> tuple[str, ...]:
     """`names` are sensors' tags, or such as `blower3.air`. A machine stands for the units that it serves."""
+    return _places(plant, tuple(names))
+
+
+@lru_cache(maxsize=16)
+def _places(plant: Plant, names: tuple[str, ...]) -> tuple[str, ...]:
+    """An open alert asks for the same on every step."""
     found: list[str] = []
     for name in names:
         place = plant.probes[name].place if name in plant.probes else name.rpartition(".")[0]

@@ -3,24 +3,24 @@
 import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from twin.alerts.actions import BY_KIND, NOTHING, Response
 from twin.alerts.limits import Outlook
 from twin.alerts.periods import Concern
 from twin.alerts.symptoms import Symptom
 from twin.plant.plant import Plant
-from twin.records import Alert, AlertKind, Forecast, Severity
+from twin.records import Alert, AlertKind, Forecast, SensorHealth, Severity
 from twin.records.assessment import Assessment
 from twin.records.results import RANK
 from twin.records.timers import Timers
 from twin.times import HOUR, QUARTER, SECOND
 
 _REWORDED_EVERY = HOUR  # at most, so that figures which move with each step do not flood the outputs
+_REWORDED_IF_CHANGED = QUARTER  # the same, where its action, places or number of consequences have changed
 
 
-@dataclass(frozen=True)
-class Situation:
+class Situation(NamedTuple):
     """All that a rule may read. `forecast` is None unless this step made one.
 
     `symptoms` are what is wrong now, and `limits` how each permit limit stands. `age` is how long the twin has run.
@@ -33,12 +33,13 @@ class Situation:
     limits: Mapping[str, Outlook]
     age: int
     open: Mapping[str, Alert]
-    periods: Mapping[str, Concern] = field(default_factory=dict, kw_only=True)
+    periods: Mapping[str, Concern]
     """The same as `limits`, for those that are not simple maxima."""
+    unwell: Mapping[str, SensorHealth]
+    """The sensors whose status is not `ok`."""
 
 
-@dataclass(frozen=True)
-class Condition:
+class Condition(NamedTuple):
     """One thing that a rule watches, such as a sensor, under a `key` that is its own.
 
     An alert is raised when it `fires`, and stays open while it `holds`. One that was raised before `since` belongs to
@@ -81,39 +82,46 @@ class Reconciler:
 
     def reconcile(self, situation: Situation) -> None:
         time, watched = situation.assessment.time, set()
-        for condition in (each for rule in self.rules for each in rule(situation)):
-            watched.add(key := condition.key)
-            if key in self.open and self.open[key].raised < condition.since:
-                self._clear(key, time)
-            if key not in self.open and condition.fires:
-                self._raise(condition, time)
-            if key not in self.open:
-                continue
-            if condition.holds:
-                self._revise(condition, time)
-            if self.clearing.held(key, not condition.holds, time, condition.clear_after):
-                self._clear(key, time)
-        for key in [key for key in self.open if key not in watched]:
+        for rule in self.rules:
+            for condition in rule(situation):
+                watched.add(condition.key)
+                self._follow(condition, time)
+        for key in [key for key in self.open if key not in watched] if self.open else ():
             self._clear(key, time)
 
     def update(self, key: str, time: int, **changes: Any) -> None:
-        if replace(self.open[key], **changes) != self.open[key]:
-            self.open[key] = self._changed[self.open[key].id] = replace(self.open[key], updated=time, **changes)
+        alert = self.open[key]
+        if not changes.items() <= vars(alert).items():
+            self.open[key] = self._changed[alert.id] = replace(alert, updated=time, **changes)
 
     def changes(self) -> list[Alert]:
         changed, self._changed = self._changed, {}
         return list(changed.values())
 
+    def _follow(self, condition: Condition, time: int) -> None:
+        if (key := condition.key) in self.open and self.open[key].raised < condition.since:
+            self._clear(key, time)
+        if key not in self.open:
+            if not condition.fires:
+                return
+            self._raise(condition, time)
+        if condition.holds:
+            self._revise(condition, time)
+        if self.clearing.held(key, not condition.holds, time, condition.clear_after):
+            self._clear(key, time)
+
     def _revise(self, now: Condition, time: int) -> None:
         """Severity only rises: an alarm that has called someone out is over when it clears."""
         alert = self.open[now.key]
+        severity = now.severity if RANK[now.severity] > RANK[alert.severity] else alert.severity
+        if severity == alert.severity and 0 < time - alert.updated < _REWORDED_IF_CHANGED:
+            return
         consequences = alert.consequences if now.consequences is None else now.consequences
-        severity = max(alert.severity, now.severity, key=RANK.__getitem__)
         if severity != alert.severity:
             self.announced[now.key] = now.message or alert.message
         asked = _asked(now, severity, time, alert)
         same = (len(consequences), asked["action"], now.places) == (len(alert.consequences), alert.action, alert.places)
-        wait = _REWORDED_EVERY if same else QUARTER
+        wait = _REWORDED_EVERY if same else _REWORDED_IF_CHANGED
         if severity != alert.severity or alert.updated == time or time - alert.updated >= wait:
             words = {"message": now.message or alert.message, "seen": now.seen or alert.seen}
             self.update(now.key, time, severity=severity, consequences=consequences, **words, **asked)

@@ -1,6 +1,5 @@
 """What is wrong in the plant right now, whatever its cause: too little oxygen, or a high sludge blanket."""
 
-from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
 from twin.estimation.diagnosis.spells import Spells
@@ -12,6 +11,7 @@ from twin.times import DAY, MINUTE
 
 _DELAY = 30 * MINUTE  # both ways, which rides out a probe's cleaning and a loop's swing
 LOW_SHARE, _WELL = 0.5, 0.8  # of the lowest normal DO. A blanket is well again at the same share of its highest.
+_BLANKETS = ".blanket", ".blanket_load"
 
 
 class Symptom(NamedTuple):
@@ -21,18 +21,41 @@ class Symptom(NamedTuple):
     support: Literal["agreed", "alone", "disputed"] = "agreed"
 
 
+class _Blanket(NamedTuple):
+    """The soft sensor `name` is too high above `most`, and `well` again below that. `words` go around its value."""
+
+    key: str
+    name: str
+    most: float
+    well: float
+    words: tuple[str, str]
+    digits: int
+
+
+def _blanket(plant: Plant, name: str) -> _Blanket:
+    place, _, kind = name.rpartition(".")
+    key, called = f"sludge_blanket/{name}", plant.file.called(place) if place in plant.file.units else place
+    if kind == "blanket_load":
+        return _Blanket(key, name, 100, 90, (f"The sludge blanket of {called} carries", "% of its allowed load."), 0)
+    unit = plant.file.clarifiers[place]
+    most = unit.max_blanket or unit.depth * (1 - unit.feed_layer / unit.layers)
+    said = f"The sludge blanket in {called} stands at", f"m, above {most:.1f} m."
+    return _Blanket(key, name, most, _WELL * most, said, 1)
+
+
 class Symptoms:
     """`present` holds each under a key such as `low_oxygen/do5`."""
 
     def __init__(self, plant: Plant) -> None:
         self._plant, self._timers, self._stops = plant, Timers(), Spells()
         self.present: dict[str, Symptom] = {}
-        self._called = {name: plant.file.called(name) for name in plant.file.units}
         self._oxygen = [tag for tag, floor in plant.oxygen_floors.items() if floor > 0]
-        self._rests = {
-            f"low_oxygen/{tag}": round(plant.rests.get(plant.aerator_of(plant.probes[tag].place), 0) * DAY)
+        self._probes = [
+            (f"low_oxygen/{tag}", tag, round(plant.rests.get(plant.aerator_of(plant.probes[tag].place), 0) * DAY))
             for tag in self._oxygen
-        }
+        ]
+        """Each oxygen probe, with its key and the longest that its aerator rests."""
+        self._blankets: list[_Blanket] | None = None
         self._ammonium = {
             tag: probe.scale.inward(plant.normal[tag][1]) if tag in plant.normal else plant.normal["effluent.nh4"][1]
             for tag, probe in plant.probes.items()
@@ -41,20 +64,28 @@ class Symptoms:
 
     def review(self, now: Assessment) -> None:
         """On every step. Low oxygen counts once it has outlasted a timer's rest, or the tank's routine stops."""
-        watched = set()
-        for key, bad, well, symptom in (*self._oxygen_levels(now), *self._blankets(now)):
-            watched.add(key)
-            if key.startswith("low_oxygen"):
-                lasted = self._stops.overdue(key, bad, now.time, _DELAY, self._rests.get(key, 0))
+        time, present, floors = now.time, self.present, now.normal.floors
+        if self._blankets is None:
+            self._blankets = [_blanket(self._plant, name) for name in now.soft if name.endswith(_BLANKETS)]
+            # A checkpoint may hold a symptom of something that the plant file no longer has.
+            for key in present.keys() - {each[0] for each in (*self._probes, *self._blankets)}:
+                del present[key]
+        for key, tag, rest in self._probes:
+            floor, value = floors[tag], now.trusted.get(tag)
+            bad = value is not None and value < LOW_SHARE * floor and not self._is_serviced(tag, time)
+            if self._stops.overdue(key, bad, time, _DELAY, rest) or (bad and key in present):
+                present[key] = self._low_oxygen(tag, now)
+            if key in present:
+                if value is None:
+                    value = self._plant.probes[tag].scale.inward(now.estimates[tag].p50)
                 # Where air comes and goes, a whole half hour of good oxygen may never come.
-                well_for = 0 if self._rests.get(key) else _DELAY
-            else:
-                lasted, well_for = self._timers.held(key, bad, now.time, _DELAY), _DELAY
-            if lasted or (bad and key in self.present):
-                self.present[key] = symptom
-            if self._timers.held(f"well/{key}", well and key in self.present, now.time, well_for):
-                del self.present[key]
-        self.present = {key: each for key, each in self.present.items() if key in watched}
+                self._clear_if(key, value > _WELL * floor or not floor, time, 0 if rest else _DELAY)
+        for key, name, most, well, said, digits in self._blankets:
+            value = now.soft[name].p50
+            if self._timers.held(key, value > most, time, _DELAY) or (value > most and key in present):
+                present[key] = Symptom(f"{said[0]} {value:.{digits}f} {said[1]}")
+            if key in present:
+                self._clear_if(key, value < well, time, _DELAY)
 
     def notes(self) -> dict[str, Any]:
         support = {key: each.support for key, each in self.present.items()}
@@ -65,20 +96,20 @@ class Symptoms:
         support = notes.get("support", {})
         self.present = {key: Symptom(text, support.get(key, "agreed")) for key, text in notes["symptoms"].items()}
         self._timers.since, self._stops.kept = dict(notes["timers"]), dict(notes.get("stops", {}))
+        for key in [key for key in self._timers.since if key.startswith("well/") and key[5:] not in self.present]:
+            del self._timers.since[key]  # An earlier release left it for one step after the symptom had gone.
 
-    def _oxygen_levels(self, now: Assessment) -> Iterator[tuple[str, bool, bool, Symptom]]:
-        plant = self._plant
-        for tag in self._oxygen:
-            floor = now.normal.floors[tag]
-            if (value := now.trusted.get(tag)) is None:
-                value = plant.probes[tag].scale.inward(now.estimates[tag].p50)
-            bad, symptom = value < LOW_SHARE * floor and tag in now.trusted, Symptom("")
-            bad = bad and not plant.out_of_service(plant.aerator_of(plant.probes[tag].place), now.time - 1)
-            if bad:
-                normal = plant.probes[tag].scale.outward(floor)
-                text = f"{words.subject(plant, tag)} is down to {words.reading(plant, tag, value)}; "
-                symptom = Symptom(f"{text}normal is above {normal:.3g}.", self._support(tag, now))
-            yield f"low_oxygen/{tag}", bad, value > _WELL * floor or not floor, symptom
+    def _clear_if(self, key: str, well: bool, time: int, delay: int) -> None:
+        if self._timers.held(timer := f"well/{key}", well, time, delay):
+            del self.present[key], self._timers.since[timer]
+
+    def _is_serviced(self, tag: str, time: int) -> bool:
+        return self._plant.out_of_service(self._plant.aerator_of(self._plant.probes[tag].place), time - 1)
+
+    def _low_oxygen(self, tag: str, now: Assessment) -> Symptom:
+        plant, normal = self._plant, self._plant.probes[tag].scale.outward(now.normal.floors[tag])
+        text = f"{words.subject(plant, tag)} is down to {words.reading(plant, tag, now.trusted[tag])}; "
+        return Symptom(f"{text}normal is above {normal:.3g}.", self._support(tag, now))
 
     def _support(self, tag: str, now: Assessment) -> Literal["agreed", "alone", "disputed"]:
         """A real shortage shows in another oxygen probe, in ammonium, or in an air meter that has been believed."""
@@ -88,18 +119,3 @@ class Symptoms:
         if any(others) or any(each.kind == "aeration_failure" and each.evidence == "strong" for each in now.findings):
             return "agreed"
         return "disputed" if others else "alone"
-
-    def _blankets(self, now: Assessment) -> Iterator[tuple[str, bool, bool, Symptom]]:
-        for name, band in now.soft.items():
-            if not name.endswith((".blanket", ".blanket_load")):
-                continue
-            place, _, kind = name.rpartition(".")
-            called = self._called.get(place, place)
-            if kind == "blanket":
-                unit = self._plant.file.clarifiers[place]
-                most = unit.max_blanket or unit.depth * (1 - unit.feed_layer / unit.layers)
-                text = f"The sludge blanket in {called} stands at {band.p50:.1f} m, above {most:.1f} m."
-                yield f"sludge_blanket/{name}", band.p50 > most, band.p50 < _WELL * most, Symptom(text)
-            else:
-                text = f"The sludge blanket of {called} carries {band.p50:.0f} % of its allowed load."
-                yield f"sludge_blanket/{name}", band.p50 > 100, band.p50 < 90, Symptom(text)

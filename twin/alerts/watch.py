@@ -39,21 +39,26 @@ class Watch:
         While it is not `attended`, as in a replay's warm-up, it gives no advice, and forecasts recovery only in an
         upset, whose alert waits for it.
         """
-        self.standings = forecast.permit if forecast else self.standings
+        time, alerts = now.time, self.alerts.open
+        upsets = [alert for alert in alerts.values() if alert.seen] if alerts else ()
         self._symptoms.review(now)
-        self._limits.review(now, forecast, any(a.seen and a.needs_action for a in self.alerts.open.values()))
-        if forecast and now.time - self._started >= SETTLING_IN:
-            self._periods.review(forecast)
-        recoveries, was_upset = self._recover(now, attended), any(a.seen for a in self.alerts.open.values())
+        if forecast or time % QUARTER == 0:
+            self._limits.review(now, forecast, bool(upsets) and any(alert.needs_action for alert in upsets))
+        if forecast:
+            self.standings = forecast.permit
+            if time - self._started >= SETTLING_IN:
+                self._periods.review(forecast)
+        recoveries = self._recover(now, attended)
+        unwell = {tag: health for tag, health in now.sensors.items() if health.status != "ok"}
         self.alerts.reconcile(
             Situation(
-                self._plant, now, forecast, self._symptoms.present, self._limits.outlooks,
-                now.time - self._started, self.alerts.open, periods=self._periods.concerns,
+                self._plant, now, forecast, self._symptoms.present, self._limits.outlooks, time - self._started,
+                alerts, self._periods.concerns, unwell,
             )
         )  # fmt: skip
-        if was_upset and not now.findings:
+        if upsets and not now.findings:
             recoveries = recoveries or []
-        if attended:
+        if attended and alerts:
             self._advise(now)
         return self.alerts.changes(), recoveries
 
@@ -83,16 +88,23 @@ class Watch:
         self._started, self._recoveries.waiting = notes["started"], notes["waiting"]
 
     def _recover(self, now: Assessment, attended: bool) -> list[Recovery] | None:
-        normal, probes = now.normal.ranges, self._plant.probes
-        outside = (not normal[tag][0] <= now.estimates[tag].p50 <= normal[tag][1] for tag in normal if tag in probes)
-        troubled = bool(now.findings) or any(outside)
         every = HOUR if (now.findings and now.calm) or not attended else QUARTER
-        if troubled and (attended or now.findings) and (now.news or now.time % every == 0):
+        due = (attended or now.findings) and (now.news or now.time % every == 0)
+        if not (due or self._recoveries.waiting):
+            return None
+        troubled = bool(now.findings) or self._is_out_of_range(now)
+        if troubled and due:
             return self._recoveries.work_out(now)
         if self._recoveries.waiting and not troubled:
             self._recoveries.waiting = []
             return []
         return None
+
+    def _is_out_of_range(self, now: Assessment) -> bool:
+        for tag, (low, high) in now.normal.ranges.items():
+            if tag in self._plant.probes and not low <= now.estimates[tag].p50 <= high:
+                return True
+        return False
 
     def _advise(self, now: Assessment) -> None:
         """For a process alert that has become a warning, and again every so often while an upset's cause lasts.
@@ -100,17 +112,18 @@ class Watch:
         Advice that could wait is worked out anew when its time has come. All such alerts take the new advice, so that
         no two ask for different sizes.
         """
-        again = now.news or (now.time % _ADVISED_EVERY == 0 and now.lasting)
-        upsets = {finding.kind for finding in now.findings}
         advised = {
             key: each for key, each in self.alerts.open.items() if each.kind not in OF_SENSORS and each.needs_action
         }
-        if any(
-            (alert.updated == now.time and not alert.advice)
-            or (again and key in upsets)
-            or (alert.start_by is not None and now.time - self._plant.step < alert.start_by <= now.time)
+        time = now.time
+        again = now.news or (time % _ADVISED_EVERY == 0 and now.lasting)
+        upsets = [finding.kind for finding in now.findings] if again else ()
+        if advised and any(
+            (alert.updated == time and not alert.advice)
+            or key in upsets
+            or (alert.start_by is not None and time - self._plant.step < alert.start_by <= time)
             for key, alert in advised.items()
         ):
             advice = advise(now.belief, self._forecaster, self.standings)
             for key in advised:
-                self.alerts.update(key, now.time, **asdict(advice))
+                self.alerts.update(key, time, **asdict(advice))

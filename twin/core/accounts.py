@@ -11,8 +11,8 @@ from twin.plant.energy import INFLOW_READ, Known, Meter
 from twin.plant.plant import Plant
 from twin.plant.tariffs import QUARTERS_A_DAY, expected_prices, recorded_prices, usual_day
 from twin.records.assessment import Assessment
-from twin.records.energy import Basis, Drawn, EnergyUse, Spent
-from twin.times import HOUR, local_days
+from twin.records.energy import Drawn, EnergyUse, Spent
+from twin.times import HOUR, local_day
 
 _PRICE = "/price"  # Beside the places of the power meters.
 _PRICE_DAYS = 7  # that the usual day of a live price is taken from
@@ -44,22 +44,24 @@ class Accounts:
 
     def record(self, now: Assessment) -> EnergyUse:
         """A price holds from its reading on, so the step is charged at the one with which it began."""
-        plant, meter, start = self._plant, self._meter, now.time - self._plant.step
-        quarter = int(local_days([start], plant.zone)[0] * QUARTERS_A_DAY + 1e-4)
-        price, assumed = self._price_at(start, quarter)
-        fresh = self._hear(now)
-        read = {name: (value + self._before.get(name, value)) / 2 for name, value in now.delivered.items()}
-        self._before = now.delivered
-        delivered = {name: each.delivery(read) for name, each in plant.consumers.items()}
-        machines = {name: self._drawn(name, amount, now) for name, amount in delivered.items()}
-        drawn = {name: each.power for name, each in machines.items()}
-        for place, hours in fresh.items():
-            self._fit.learn(place, self._held[place][1], hours, drawn, delivered, read[INFLOW_READ])
-        if now.time % HOUR == 0 and self._tags.keys() - {_PRICE}:
+        plant, meter, time = self._plant, self._meter, now.time
+        day = local_day(time - plant.step, plant.zone)
+        quarter = int(day * QUARTERS_A_DAY + 1e-4)
+        if _PRICE in self._tags:
+            price, assumed = self._price_at(time - plant.step, quarter)
+        else:
+            price, assumed = meter.stated_price(day), meter.assumed
+        fresh = self._hear(now) if self._tags else {}
+        before, self._before = self._before, now.delivered
+        read = {name: (value + before.get(name, value)) / 2 for name, value in now.delivered.items()}
+        machines, listed = self._drawn(read, now)
+        if fresh:
+            self._learn(fresh, machines, read)
+        if time % HOUR == 0 and self._tags.keys() - {_PRICE}:
             self._meter = Meter(plant, self._fit.known())
-        listed, measured = sum(drawn.values()), WHOLE in self._held
+        measured = WHOLE in self._held
         power = self._held[WHOLE][1] if measured else listed + meter.rest(read)
-        hours, chemicals = plant.step / HOUR, meter.chemicals(read)
+        hours, chemicals = plant.step / HOUR, meter.chemicals(read) if plant.prices else 0.0
         step = Spent(hours, power * hours, (price * power + chemicals) * hours, chemicals * hours)
         self._add(quarter // QUARTERS_A_DAY, step)
         yesterday = self._yesterday if self._yesterday.hours else None
@@ -96,12 +98,11 @@ class Accounts:
 
     def _price_at(self, time: int, quarter: int) -> tuple[float, tuple[str, ...]]:
         """With the assumptions that stand. A live price is remembered, and while it is silent its forecast holds."""
-        meter, live = self._meter, self._live_price()
-        if _PRICE in self._tags:
-            self._prices.flat[quarter % self._prices.size] = np.nan if live is None else live
-            if live is not None:
-                return live, meter.assumed_beside_price
-            meter = self.meter(time)
+        live = self._live_price()
+        self._prices.flat[quarter % self._prices.size] = np.nan if live is None else live
+        if live is not None:
+            return live, self._meter.assumed_beside_price
+        meter = self.meter(time)
         return float(meter.prices(np.array([time]))[0]), meter.assumed
 
     def _hear(self, now: Assessment) -> dict[str, float]:
@@ -117,17 +118,28 @@ class Accounts:
                 self._held.pop(place, None)
         return fresh
 
-    def _drawn(self, name: str, delivery: float, now: Assessment) -> Drawn:
-        each, rate = self._plant.consumers[name], self._meter.rates[name]
-        if name in self._held:
-            return Drawn(self._held[name][1], each.kwh_per_m3(rate), "measured")
-        if (tag := self._driving.get(name, "")) in now.trusted:
-            return Drawn(now.trusted[tag] * each.rate, each.kwh_per_m3(rate), "measured")
-        basis: Basis = "learned" if name in self._meter.known.rates else "stated" if each.stated else "typical"
-        return Drawn(rate * delivery, each.kwh_per_m3(rate), basis)
+    def _drawn(self, read: Mapping[str, float], now: Assessment) -> tuple[dict[str, Drawn], float]:
+        """By each machine, and the kW of them all."""
+        machines, listed, held, driving = {}, 0.0, self._held, self._driving
+        for name, each, rate, kwh_per_m3, basis in self._meter.ratings:
+            if name in held:
+                power, basis = held[name][1], "measured"
+            elif name in driving and driving[name] in now.trusted:
+                power, basis = now.trusted[driving[name]] * each.rate, "measured"
+            else:
+                power = rate * each.delivery(read)
+            machines[name] = tuple.__new__(Drawn, (power, kwh_per_m3, basis))
+            listed += power
+        return machines, listed
+
+    def _learn(self, fresh: Mapping[str, float], machines: Mapping[str, Drawn], read: Mapping[str, float]) -> None:
+        delivered = {name: each.delivery(read) for name, each in self._plant.consumers.items()}
+        drawn = {name: each.power for name, each in machines.items()}
+        for place, hours in fresh.items():
+            self._fit.learn(place, self._held[place][1], hours, drawn, delivered, read[INFLOW_READ])
 
     def _add(self, day: int, step: Spent) -> None:
         if day != self._day:
             self._yesterday = self._today if day == self._day + 1 else Spent()
             self._day, self._today = day, Spent()
-        self._today = Spent(*map(add, self._today, step))
+        self._today = Spent._make(map(add, self._today, step))

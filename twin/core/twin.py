@@ -87,13 +87,13 @@ class Twin:
         """
         inputs, labs, waiting = self.plant.signals.inputs, self.plant.signals.labs, iter(readings)
         reading = next(waiting, None)
-        while (end := self.time + self.plant.step) <= until:
+        while (end := (start := self.time) + self.plant.step) <= until:
             batch = []
             while reading is not None and reading.time <= end:
-                if reading.tag in inputs and (reading.time > self.time or reading.tag in labs):
+                if reading.tag in inputs and (reading.time > start or reading.tag in labs):
                     batch.append(reading)
                 reading = next(waiting, None)
-            yield self._step(self._heed_entries(batch), attended=end >= warm_until)
+            yield self._step(end, self._heed_entries(batch), attended=end >= warm_until)
 
     def resume(self, start: int) -> None:
         """Jumps over a long gap to `start`, rounded down to a step. It keeps what it learned, and drops its alerts."""
@@ -117,24 +117,24 @@ class Twin:
         self._has_forecast = False
         return [*news.results, *readings]
 
-    def _step(self, readings: list[Reading], attended: bool) -> Step:
-        estimator = self._estimator
-        readings = self._conditioner.condition(self.time + self.plant.step, readings)
+    def _step(self, time: int, readings: list[Reading], attended: bool) -> Step:
+        estimator, forecaster = self._estimator, self._forecaster
+        readings = self._conditioner.condition(time, readings)
         now = self.assessment = estimator.step(readings)  # screen, predict, update, diagnose
-        step = Step(now.time, now.measured, now.estimates, estimator.states(), now.soft, now.sensors)
-        step.notes, self._notes = [*self._notes, *self._conditioner.remarks, *estimator.remarks], []
-        step.hints, step.normal = estimator.hints, dict(now.normal.ranges)
-        step.energy = self.energy = self._accounts.record(now)
-        if now.time % QUARTER == 0:
-            step.fields = estimator.fields()
-        step.scores = self._forecaster.learn(now)
-        self.ledger.record(now, readings)
+        notes, self._notes = [*self._notes, *self._conditioner.remarks, *estimator.remarks], []
+        states, quarterly = estimator.states(), time % QUARTER == 0
+        self.energy = self._accounts.record(now)
+        scores, forecast = forecaster.learn(now), None
+        forecaster.ledger.record(now, readings)
         # In an upset it looks ahead at once when there is news, and else every quarter hour.
-        urgent = attended and (now.news or (not now.calm and now.time % QUARTER == 0))
-        if urgent or now.time % self._forecast_every == 0 or not self._has_forecast:
-            step.forecast, self._has_forecast = self._forecaster.issue(now), True
-        step.alerts, step.recoveries = self._watch.review(now, step.forecast, attended)  # rules, reconcile
-        return step
+        urgent = attended and (now.news or (quarterly and not now.calm))
+        if urgent or time % self._forecast_every == 0 or not self._has_forecast:
+            forecast, self._has_forecast = forecaster.issue(now), True
+        alerts, recoveries = self._watch.review(now, forecast, attended)  # rules, reconcile
+        return Step(
+            time, now.measured, now.estimates, states, now.soft, now.sensors, forecast, scores, alerts, recoveries,
+            estimator.fields() if quarterly else [], notes, estimator.hints, {**now.normal.ranges}, self.energy,
+        )  # fmt: skip
 
     def what_if(
         self, changes: Overrides = (), load: Mapping[str, float] | None = None, hours: float = 6.0

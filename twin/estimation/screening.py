@@ -198,6 +198,10 @@ class Screen:
                 return False
         return True
 
+    def any_guessed(self, time: int) -> bool:
+        """The same for any series that has a sensor."""
+        return any(checks and self.is_guessed(time, name) for name, checks in self._meters.items())
+
     def notes(self) -> dict[str, Any]:
         return {tag: asdict(check.history) for tag, check in self.checks.items()} | {_GATEWAY: asdict(self._gateway)}
 

@@ -21,6 +21,7 @@ from twin.times import iso
 FORMATS = ("csv", "parquet")
 _POINTS = ("p05", "p50", "p95")
 _BATCH = 20_000  # rows of Parquet that are written at once, which is enough to compress well
+_BUFFER = 2**20  # bytes of CSV that are written at once, since the system takes large pieces more cheaply
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class CsvBands:
     """A file whose columns are some `times`, a tag, and a band. Close it when done."""
 
     def __init__(self, path: Path, times: Sequence[str]) -> None:
-        self._file = path.open("wb")
+        self._file = path.open("wb", _BUFFER)
         self._file.write(",".join([*times, "tag", *_POINTS]).encode() + b"\n")
         self._rows = CsvRows(self._file)
 

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from models.arrays import Floats, Ints
-from twin.plant.consumers import KWH_PER_AIR, KWH_PER_PUMPED, OXYGEN_PER_KWH
+from twin.plant.consumers import KWH_PER_AIR, KWH_PER_PUMPED, OXYGEN_PER_KWH, Consumer
 from twin.plant.plant import Plant
-from twin.plant.tariffs import TYPICAL_PRICE, Prices, is_all_stated, stated_prices
+from twin.plant.tariffs import TYPICAL_PRICE, Prices, is_all_stated, stated_price, stated_prices
 from twin.plant.words import number
+from twin.records.energy import Basis
 
 INFLOW_READ = "influent.flow"
 _NAMED = 4  # machines in one sentence
@@ -53,6 +54,7 @@ class Meter:
         self.currency, self._consumers = plant.file.energy.currency, plant.consumers
         self.rates = {name: self.known.rates.get(name, each.rate) for name, each in self._consumers.items()}
         self.prices = self.known.prices or stated_prices(plant)
+        self.stated_price = stated_price(plant)
         self._rest = self.known.rest or (plant.file.energy.base_load or 0.0, 0.0)
         machines = (name for each in self._consumers.values() for name in (each.delivers, *each.gates))
         self.names = list(dict.fromkeys([*machines, *(f"{name}.flow" for name in plant.prices), INFLOW_READ]))
@@ -98,6 +100,15 @@ class Meter:
     def chemicals(self, read: Mapping[str, Any]) -> Any:
         """What they cost in an hour."""
         return sum(price / 24 * read[f"{name}.flow"] for name, price in self.plant.prices.items())
+
+    @cached_property
+    def ratings(self) -> list[tuple[str, Consumer, float, float | None, Basis]]:
+        """Each machine with its name, its rate, the kWh for each m3 at that rate, and what the rate rests on."""
+        ratings = []
+        for name, each in self._consumers.items():
+            basis: Basis = "learned" if name in self.known.rates else "stated" if each.stated else "typical"
+            ratings.append((name, each, self.rates[name], each.kwh_per_m3(self.rates[name]), basis))
+        return ratings
 
     @cached_property
     def assumed(self) -> tuple[str, ...]:

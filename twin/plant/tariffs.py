@@ -1,5 +1,6 @@
 """The price of a kWh against time: by the plant file's tariff, or as a live signal is expected to go on."""
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -45,6 +46,12 @@ def stated_prices(plant: Plant) -> Prices:
     if not plant.file.energy.tariff:
         return lambda times: np.full(len(times), week[0])
     return lambda times: week[slots_of(plant, times, _MINUTES_A_DAY) % len(week)]
+
+
+def stated_price(plant: Plant) -> Callable[[float], float]:
+    """The same from one moment, which is given as a local day."""
+    week = _week(plant)[0]
+    return lambda day: week.item(math.floor(day * _MINUTES_A_DAY + 1e-4) % len(week))
 
 
 def usual_day(past: Floats) -> Floats:

@@ -24,7 +24,7 @@ def _explained(now: Situation) -> bool:
 
 def _lingering(now: Situation) -> list[Alert]:
     """The alerts of upsets that the tanks are over, while the clarifier still lets their breach out."""
-    if not any(each.under_way for each in now.limits.values()):
+    if not (now.open and any(each.under_way for each in now.limits.values())):
         return []
     found = {each.kind for each in now.assessment.findings}
     upsets = (alert for key, alert in now.open.items() if alert.seen and alert.needs_action and key not in found)
@@ -34,7 +34,7 @@ def _lingering(now: Situation) -> list[Alert]:
 
 
 def symptoms(now: Situation) -> Iterator[Condition]:
-    for kind, follows in _FOLLOWS.items():
+    for kind, follows in _FOLLOWS.items() if now.symptoms else ():
         if present := {key: each for key, each in now.symptoms.items() if key.startswith(kind)}:
             support = {each.support for each in present.values()}
             ending = f"{follows} for as long as this lasts." if "agreed" in support else _PROBE_FIRST
@@ -48,11 +48,15 @@ def symptoms(now: Situation) -> Iterator[Condition]:
             )  # fmt: skip
 
 
+def _alone(now: Situation) -> bool:
+    """Whether a threat to a limit needs an alert of its own."""
+    return not (_explained(now) or _lingering(now) or now.assessment.suspected) and now.age >= SETTLING_IN
+
+
 def limits(now: Situation) -> Iterator[Condition]:
-    alone = not (_explained(now) or _lingering(now) or now.assessment.suspected) and now.age >= SETTLING_IN
     for key, each in now.limits.items():
-        fires, holds = alone and each.confirmed, each.possible or now.forecast is None
-        if fires or key in now.open:
+        if (fires := each.confirmed and _alone(now)) or key in now.open:
+            holds = each.possible or now.forecast is None
             asked = _for_limit(now, each.tag, each.start - actions.LEAD - now.assessment.time)
             yield Condition(key, "limit_forecast", each.tag, each.breach, fires, holds, **asked)
         if each.habit:
@@ -62,7 +66,7 @@ def limits(now: Situation) -> Iterator[Condition]:
             severity: Severity = "warning" if concern.news else "notice"
             urgent = actions.NOW if concern.state == "exceeded" else actions.SOON
             fires, asked = (
-                alone or not concern.soon,
+                not concern.soon or _alone(now),
                 _for_limit(now, concern.tag, urgent if concern.soon else DAY),
             )
             yield Condition(key, "limit_forecast", concern.tag, concern.message, fires, True, severity, **asked)
@@ -74,7 +78,8 @@ def _for_limit(now: Situation, tag: str, within: int) -> dict[str, Any]:
 
 
 def upsets(now: Situation) -> Iterator[Condition]:
-    if not (now.assessment.findings or now.open):
+    lingering = _lingering(now)
+    if not (now.assessment.findings or lingering):
         return
     breaches = [each.breach for each in now.limits.values() if each.threatened]
     breaches += [each.message for each in now.periods.values() if each.soon and each.news and each.likely_since]
@@ -83,7 +88,7 @@ def upsets(now: Situation) -> Iterator[Condition]:
     outlook = breaches[0] if breaches else _no_threat(now)
     suffering = [key.partition("/")[2] for key in now.symptoms]
     suffering += [each.tag for each in now.limits.values() if each.under_way]
-    for alert in _lingering(now):
+    for alert in lingering:
         yield Condition(
             alert.kind, alert.kind, alert.tag, f"{alert.seen} {outlook}", consequences=consequences,
             response=actions.RECOVERING, places=places_of(now.plant, suffering),

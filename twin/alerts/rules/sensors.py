@@ -31,7 +31,9 @@ _LINK = "sensor_fault/"
 
 def silent_gateway(now: Situation) -> Iterator[Condition]:
     """One alert for all the sensors behind a gateway that has fallen silent, or that repeats its last values."""
-    sensors, time = now.assessment.sensors, now.assessment.time
+    if not (now.unwell or _LINK in now.open):
+        return
+    sensors, time = now.unwell, now.assessment.time
     silent = [tag for tag, each in sensors.items() if each.status == "silent" and _LINK + tag not in now.open]
     if frozen := [tag for tag, each in sensors.items() if each.status == "frozen"]:
         tags, did, since = frozen, "repeated their last values", max(sensors[tag].same_since for tag in frozen)
@@ -52,7 +54,10 @@ def silent_gateway(now: Situation) -> Iterator[Condition]:
 
 def faulty_sensors(now: Situation) -> Iterator[Condition]:
     """An alert for each sensor whose fault has lasted, or keeps coming back."""
-    for tag, health in now.assessment.sensors.items():
+    alerted = [alert.tag for alert in now.open.values() if alert.kind == "sensor_fault"] if now.open else ()
+    for tag, health in (now.assessment.sensors if alerted else now.unwell).items():
+        if not (tag in now.unwell or tag in alerted):
+            continue
         key, lasted, fault = _LINK + tag, now.assessment.time - health.since, _FAULTS.get(health.status)
         if health.status == "serviced":
             continue  # Someone is at it, so an alert that is open has done its job.

@@ -16,61 +16,84 @@ _WEAK, _LOW, _STOPPED = 0.6, 0.4, 0.15  # of the usual air: the less there is, t
 _SHORT = 0.5  # of the lowest normal DO, or of what an uncontrolled tank had a few hours ago
 _LEAST_DO = 0.5  # g/m3. A loop that may aim lower can cut its air at any DO, so a low reading proves nothing.
 _UNDER_LEAST = 0.8  # of the least that its controller may ask for: further below than a meter's error
-LOW_FOR = 25 * MINUTE  # A changeover between blowers or pumps takes less.
+_LOW_FOR = 25 * MINUTE  # A changeover between blowers or pumps takes less.
 
 Oxygen = Literal["short", "low", "well", "unknown"]
 
 
-def watch_blowers(ledger: Ledger, known: Filter, spells: Spells, window: Window, cycle: Cycle, normal: Normal) -> None:
+class Blowers:
     """A sound loop gives more air when oxygen is short. Little air and little oxygen together are a failure.
 
     A stop that the clock, a run signal or an outage accounts for is none. Any other counts once it has outlasted the
     longest rest that the blower's switch allows, or the stops that it routinely makes.
     """
-    plant, forcing, influent, time = known.plant, known.forcing, known.influent, cycle.time
-    weak, failed, witnessed, meters, usual = [], [], False, set(), {}
-    ours = ledger.upsets.get("aeration_failure")
-    for name, setting in _aerators(plant):
-        if not forcing.tags.get(setting):
-            continue
-        meters.add(tag := forcing.tags[setting][0])
-        air, usual[setting] = influent.values[at := forcing.series.index(setting)], influent.usual[at]
-        if at in known.running.series:  # The pattern is a mean over its runs and rests.
-            learned = forcing.running.get(setting)
-            usual[setting] = influent.values[forcing.series.index(learned)] if learned else forcing.usual[at]
-        starved = low = False
-        little = known.screen.checks[tag].usable and air < _WEAK * usual[setting]
-        if (little or ours) and not meant_to_run(plant, name, cycle.inputs):
-            weak += [setting] * bool(ours and setting in ours.series)  # Nothing shows yet that it has been mended.
-        elif little:
-            oxygen = _oxygen(known, name, window, cycle, normal)
-            # Little air is no weakness while it holds a set-point that has been moved.
-            moved = any(plant.aerator_of(plant.probes[each].place) == name for each in normal.moved)
-            weak += [setting] * (not moved or oxygen != "well")
-            cut = air < least_asked(known, setting, usual[setting]) and not _turned_down(known, setting, cycle)
-            unasked = oxygen == "unknown" and cut
-            starved = oxygen == "short" or (oxygen == "unknown" and air < _STOPPED * usual[setting])
-            low = air < _LOW * usual[setting] and (oxygen in ("short", "low") or unasked)
-            witnessed |= oxygen == "short" or (low and oxygen == "low")
-        rest = unseen_rest(known, name) if starved or low else 0
-        ledger.suspected |= starved and not rest
-        overdue = spells.overdue(f"starved/{setting}", starved, time, CONFIRMED, rest)
-        if spells.overdue(f"low/{setting}", low, time, max(LOW_FOR - plant.step, plant.step), rest) or overdue:
-            failed.append(setting)
-    if failed and not ours:
-        tags, air = [forcing.tags[name][0] for name in failed], influent.values[forcing.series.index(failed[0])]
+
+    def __init__(self, ledger: Ledger, known: Filter, spells: Spells) -> None:
+        self._ledger, self._known, self._spells, forcing = ledger, known, spells, known.forcing
+        self._metered = [
+            (name, setting, forcing.series.index(setting), f"starved/{setting}", f"low/{setting}")
+            for name, setting in _aerators(known.plant)
+            if forcing.tags.get(setting)
+        ]
+        self._meters = {forcing.tags[setting][0] for _, setting, *_ in self._metered}
+        self._delay = low_delay(known.plant)
+
+    def watch(self, window: Window, cycle: Cycle, normal: Normal) -> None:
+        ledger, known, overdue, time = self._ledger, self._known, self._spells.overdue, cycle.time
+        weak, failed, witnessed, airs = [], [], False, known.influent.values
+        ours = ledger.upsets.get("aeration_failure")
+        for name, setting, at, starved_spell, low_spell in self._metered:
+            air, usual, starved, low, rest = airs.item(at), self._usual(at), False, False, 0
+            little = air < _WEAK * usual and known.screen.checks[known.forcing.tags[setting][0]].usable
+            if (little or ours) and not meant_to_run(known.plant, name, cycle.inputs):
+                weak += [setting] * bool(ours and setting in ours.series)  # Nothing shows yet that it has been mended.
+            elif little:
+                plant, oxygen = known.plant, _oxygen(known, name, window, cycle, normal)
+                # Little air is no weakness while it holds a set-point that has been moved.
+                moved = any(plant.aerator_of(plant.probes[each].place) == name for each in normal.moved)
+                weak += [setting] * (not moved or oxygen != "well")
+                cut = air < least_asked(known, setting, usual) and not _turned_down(known, setting, cycle)
+                unasked = oxygen == "unknown" and cut
+                starved = oxygen == "short" or (oxygen == "unknown" and air < _STOPPED * usual)
+                low = air < _LOW * usual and (oxygen in ("short", "low") or unasked)
+                witnessed |= oxygen == "short" or (low and oxygen == "low")
+                rest = unseen_rest(known, name) if starved or low else 0
+                ledger.suspected |= starved and not rest
+            too_long = overdue(starved_spell, starved, time, CONFIRMED, rest)
+            if overdue(low_spell, low, time, self._delay, rest) or too_long:
+                failed.append(setting)
+        if failed and not ours:
+            ours = ledger.upsets["aeration_failure"] = self._failure(failed, witnessed, time)
+        if ours and not ours.moved and ours.tag in self._meters:
+            ours.series = [name for name in weak if name in failed or name in ours.series]
+            ours.lasts = bool(ours.series)
+            if ours.lasts and witnessed:
+                ours.evidence = "strong"
+
+    def _usual(self, at: int) -> float:
+        """The air of the series `at`, while its blower runs."""
+        forcing, influent = self._known.forcing, self._known.influent
+        if at not in self._known.running.series:  # Else the pattern is a mean over its runs and rests.
+            return influent.usual.item(at)
+        learned = forcing.running.get(forcing.series[at])
+        return float(influent.values[forcing.series.index(learned)] if learned else forcing.usual[at])
+
+    def _failure(self, failed: list[str], witnessed: bool, time: int) -> Upset:
+        plant, forcing = self._known.plant, self._known.forcing
+        tags, at = [forcing.tags[name][0] for name in failed], forcing.series.index(failed[0])
+        air = self._known.influent.values[at]
         seen = (
-            f"{words.subject(plant, tags[0])} fell to {words.reading(plant, tags[0], air)}, against "
-            f"{words.reading(plant, tags[0], usual[failed[0]])} usual"
+            f"{words.subject(plant, tags[0])} fell to {words.reading(plant, tags[0], air)}, "
+            f"against {words.reading(plant, tags[0], self._usual(at))} usual"
         ) + (", while the tank was short of oxygen." if witnessed else ". Check the blower, and then its meter.")
         others = [plant.file.called(plant.probes[tag].place) for tag in tags[1:]]
         seen += f" The air also fell at {' and '.join(others)}." if others else ""
-        ours = ledger.upsets["aeration_failure"] = Upset("aeration_failure", tags[0], seen, time)
-    if ours and not ours.moved and ours.tag in meters:
-        ours.series = [name for name in weak if name in failed or name in ours.series]
-        ours.lasts = bool(ours.series)
-        if ours.lasts and witnessed:
-            ours.evidence = "strong"
+        return Upset("aeration_failure", tags[0], seen, time)
+
+
+def low_delay(plant: Plant) -> int:
+    """From the first low reading of a blower or pump until that counts."""
+    return max(_LOW_FOR - plant.step, plant.step)
 
 
 def unseen_rest(known: Filter, machine: str) -> int:

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from twin.estimation.diagnosis.blowers import watch_blowers
+from models.arrays import averaged
+from twin.estimation.diagnosis.blowers import Blowers
 from twin.estimation.diagnosis.causes import CAUSES, LOAD_KINDS
 from twin.estimation.diagnosis.discharges import cited
-from twin.estimation.diagnosis.pumps import watch_pumps
+from twin.estimation.diagnosis.pumps import Pumps
 from twin.estimation.diagnosis.shocks import Inlet
 from twin.estimation.diagnosis.spells import Spells
 from twin.estimation.diagnosis.upsets import Ledger, Upset
 from twin.estimation.diagnosis.verdicts import cause_words, probe_words
 from twin.estimation.diagnosis.weighing import DAYS, HOURS, Verdict, Weighing
-from twin.estimation.diagnosis.window import empty_window, moved_on, since_start, summed_up, window_views
+from twin.estimation.diagnosis.window import Trail
 from twin.estimation.filter import Cycle, Filter
 from twin.estimation.interventions import Deflate, Inflate, Intervention, LeaveOut, Recentre, TakeBack
 from twin.estimation.setpoints import Setpoints
@@ -44,8 +45,9 @@ class Diagnosis:
         self._known, self._ledger = known, Ledger()
         self._hours, self._days = Weighing(known, HOURS), Weighing(known, DAYS)
         self._inlet, self._stops = Inlet(self._ledger, known, self._hours), Spells()
-        self.window = empty_window(known, HOURS.length, known.plant.step)
-        self._long = empty_window(known, DAYS.length, DAYS.row)
+        self._blowers, self._pumps = Blowers(self._ledger, known, self._stops), Pumps(self._ledger, known, self._stops)
+        self._short, self._long = Trail(known, HOURS.length, known.plant.step), Trail(known, DAYS.length, DAYS.row)
+        self.window = self._short.window
         self._followed: dict[str, int] = {}  # the factors that an upset has moved within the windows, and until when
         self._doubted = {"state": 0, "probe": 0}  # until when the filter's state, or some probe, is in question
         forcing = known.forcing
@@ -71,42 +73,39 @@ class Diagnosis:
     def examine(self, cycle: Cycle) -> Iterator[Intervention]:
         """Apply each intervention as it comes: what follows reads the filter as that leaves it."""
         ledger, known, self._time = self._ledger, self._known, cycle.time
-        guessed = any(tags and known.screen.is_guessed(cycle.time, name) for name, tags in known.forcing.tags.items())
-        self.window = moved_on(self.window, known, cycle, guessed or not self.calm)
-        self.normal = self._setpoints.normal(self.window, failing=bool(self.crippled()))
-        before = {kind: upset.lasts for kind, upset in ledger.upsets.items()}
-        # A hidden cause that seems to come again while the plant is still recovering is more likely the same one.
-        was_over = [
-            k for k, each in ledger.upsets.items() if cycle.time - each.last_lasted > _NEW_AFTER and not each.moved
-        ]
-        earlier = {kind: ledger.upsets.pop(kind) for kind in was_over}
-        ledger.suspected = False
-        yield from self._inlet.watch(self.window, cycle)
-        watch_blowers(ledger, known, self._stops, self.window, cycle, self.normal)
-        watch_pumps(ledger, known, self._stops, self.window, cycle)
+        self._short.add_step(cycle, not self.calm or known.screen.any_guessed(self._time))
+        self.window = window = self._short.window
+        self.normal = self._setpoints.normal(window, failing=bool(self.crippled()))
+        before, earlier = self._set_aside_ended() if ledger.upsets else ({}, {})
+        ledger.suspected = self.news = False
+        yield from self._inlet.watch(window, cycle)
+        self._blowers.watch(window, cycle, self.normal)
+        self._pumps.watch(window, cycle)
         yield from self._weigh(cycle)
+        if not (before or ledger.upsets):
+            return
         ledger.upsets = earlier | ledger.upsets
         yield from self._follow_hidden()
         for upset in ledger.upsets.values():
             if upset.lasts:
-                upset.last_lasted, self._unsettled_until = cycle.time, cycle.time + _UNSETTLED
+                upset.last_lasted, self._unsettled_until = self._time, self._time + _UNSETTLED
         self.news = before != {kind: upset.lasts for kind, upset in ledger.upsets.items()}
         yield from self._close_recovered()
 
     def findings(self) -> tuple[Finding, ...]:
-        return tuple(
-            Finding(u.kind, u.tag, u.seen, u.since, u.lasts, u.last_lasted, u.evidence)
-            for u in self._ledger.upsets.values()
-        )
+        if not (upsets := self._ledger.upsets.values()):
+            return ()
+        return tuple(Finding(u.kind, u.tag, u.seen, u.since, u.lasts, u.last_lasted, u.evidence) for u in upsets)
 
     def crippled(self) -> dict[str, float]:
         """What each failed blower still delivers."""
-        failure, series = self._ledger.upsets.get("aeration_failure"), self._known.forcing.series
-        failed = failure.series if failure and failure.lasts else []
-        return {name: float(self._known.influent.values[series.index(name)]) for name in failed}
+        if not ((failure := self._ledger.upsets.get("aeration_failure")) and failure.lasts):
+            return {}
+        series, values = self._known.forcing.series, self._known.influent.values
+        return {name: values.item(series.index(name)) for name in failure.series}
 
     def views(self) -> Views:
-        views = window_views(self.window, self._known, "window") | window_views(self._long, self._known, "days")
+        views = self._short.views("window") | self._long.views("days")
         return views | self._hours.views() | self._days.views() | self._inlet.routine.views()
 
     def notes(self) -> dict[str, Any]:
@@ -127,12 +126,20 @@ class Diagnosis:
             if not known >= {*upset.series, *upset.moved}:
                 upset.series, upset.moved, upset.lasts = [], [], False
 
+    def _set_aside_ended(self) -> tuple[dict[str, bool], dict[str, Upset]]:
+        """Gives whether each upset lasts, and takes out those that would be new ones if they came again."""
+        upsets = self._ledger.upsets
+        lasting = {kind: upset.lasts for kind, upset in upsets.items()}
+        # A hidden cause that seems to come again while the plant is still recovering is more likely the same one.
+        over = [kind for kind, each in upsets.items() if self._time - each.last_lasted > _NEW_AFTER and not each.moved]
+        return lasting, {kind: upsets.pop(kind) for kind in over}
+
     def _close_recovered(self) -> Iterator[Intervention]:
         """An upset is over when its cause has ended, and every watched sensor has been back in range for a while."""
         known, ledger = self._known, self._ledger
         for kind, upset in list(ledger.upsets.items()):
             recovered = not upset.lasts and all(
-                low <= known.plant.probes[tag].scale.outward(known.read[known.readouts.row[tag]].mean()) <= high
+                low <= known.plant.probes[tag].scale.outward(averaged(known.read[known.readouts.row[tag]])) <= high
                 for tag, (low, high) in self.normal.ranges.items()
                 if tag in known.plant.probes
             )
@@ -144,9 +151,9 @@ class Diagnosis:
     def _follow_hidden(self) -> Iterator[Intervention]:
         for upset in self._ledger.upsets.values():
             if upset.moved:
-                rows = [self._known.forcing.factor_row[name] for name in upset.moved]
+                rows, fast = self._known.forcing.factor_row, self.window.fast[-3:].T.tolist()
                 sign = 1 if upset.kind in LOAD_KINDS.values() else -1
-                size = float((sign * self.window.fast[-3:, rows]).mean(axis=0).max())
+                size = max(sign * sum(fast[rows[name]]) / len(fast[0]) for name in upset.moved)
                 upset.furthest = max(upset.furthest, size)
                 # A load stops at once, and its first estimate overshoots. A poison wears off slowly.
                 share = (0.45 if sign > 0 else 0.6) if upset.lasts else 0.8
@@ -158,35 +165,43 @@ class Diagnosis:
                     yield Deflate(tuple(upset.moved))
 
     def _weigh(self, cycle: Cycle) -> Iterator[Intervention]:
-        time, known = cycle.time, self._known
-        self._followed = {name: at for name, at in self._followed.items() if time - at < DAYS.length}
-        self._followed |= dict.fromkeys(known.inflated, time)
+        time, known = self._time, self._known
+        if self._followed or known.inflated:
+            self._followed = {name: at for name, at in self._followed.items() if time - at < DAYS.length}
+            self._followed |= dict.fromkeys(known.inflated, time)
         if time % DAYS.row == 0:
-            settings = slice(known.forcing.strengths.stop, None)
-            self._long = summed_up(self._long, self.window, DAYS.row // known.plant.step, settings)
+            self._long.add_summary(self.window)
             if not self.calm or time < self._doubted["state"] or known.ensemble.spinning_up:
-                self._long.states[-1] = np.nan  # No state to start a run of days from.
-        surprised = self.calm and any(abs(each) > _SURPRISE for each in cycle.innovation.tolist())
-        if (time % HOURS.every == 0 or surprised) and self.window.full:
+                self._long.window.states[-1] = np.nan  # No state to start a run of days from.
+        if (time % HOURS.every == 0 or self._is_surprised(cycle)) and self.window.full:
             lately = [name for name, at in self._followed.items() if time - at < HOURS.length]
-            # A blower or pump that has just dropped is the first suspect, and its own watch will say so.
-            dropped = (self.window.departures[:, self._machines] < -_DROPPED).any()
             sizing = any(each.moved and time - each.since < _SIZED_AFTER for each in self._ledger.upsets.values())
             caution = _MISLED if time < self._doubted["probe"] else 1.0
-            caution = math.inf if sizing or (dropped and self.calm) else caution
+            caution = math.inf if sizing or (self.calm and self._has_dropped()) else caution
             if found := self._hours.weigh(self.window, time, lately, caution):
                 yield from self._adopt(found, self.window)
             elif self._hours.unexplained:
                 self._doubted["state"] = time + _DOUBTED_FOR
-        if time % DAYS.every == 0 and (long := since_start(self._long)):
+        if time % DAYS.every == 0 and (long := self._long.since_start()):
             if found := self._days.weigh(long, time, self._followed):
                 yield from self._adopt(found, long)
             elif self._days.suspect:
                 self._doubted["probe"] = time + _DOUBTED_FOR
 
+    def _is_surprised(self, cycle: Cycle) -> bool:
+        for innovation in cycle.innovation.tolist():
+            if abs(innovation) > _SURPRISE:
+                return self.calm
+        return False
+
+    def _has_dropped(self) -> bool:
+        """A blower or pump that has just dropped is the first suspect, and its own watch will say so."""
+        lowest = np.fmin.reduce(self.window.departures).tolist()
+        return any(lowest[at] < -_DROPPED for at in self._machines)
+
     def _adopt(self, found: Verdict, window: Window) -> Iterator[Intervention]:
         """Moves the filter to the explanation, and takes back what it had blamed on anything else."""
-        known, slow, earlier = self._known, window.slow[0].copy(), since_start(self._long)
+        known, slow, earlier = self._known, window.slow[0].copy(), self._long.since_start()
         unwitnessed = not found.cause and found.probe and not known.is_witnessed(found.probe)
         if unwitnessed or not np.isfinite(found.state).all():
             return
@@ -200,7 +215,7 @@ class Diagnosis:
         # The windows hold what the filter made of the trouble, and must not show it a second time.
         hours = window.hours - window.hours[-1] + self.window.hours[-1]
         self.window.fast[:] = np.column_stack([np.interp(self.window.hours, hours, each) for each in found.fast.T])
-        self.window.slow[:], self._long.states[:] = slow, np.nan
+        self.window.slow[:], self._long.window.states[:] = slow, np.nan
         self.window.unsettled[:] = np.maximum(self.window.unsettled, window is not self.window)
         if found.cause is None:
             assert found.probe

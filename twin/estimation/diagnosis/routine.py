@@ -41,16 +41,21 @@ class Routine:
         self._now = np.zeros(2, np.int64)  # the local day's number, and the hour
 
     def learn(self, day: float, readings: Floats) -> None:
-        """On every step, at a local `day` with its fraction. A series with no sound reading is NaN."""
-        if (passed := min(int(day) - int(self._now[0]), _DAYS + 1)) > 0:
+        """On every step, at a local `day` with its fraction. `readings` begin with these series', or NaN for none."""
+        # Through `data`, single numbers are read and written several times faster than numpy does it.
+        now, hourly, today, hour = self._now.data, self._hourly.data, int(day), int(day % 1 * 24)
+        if today > now[0]:
+            passed = min(today - now[0], _DAYS + 1)
             for days in (np.moveaxis(self._hourly, 2, 0), self._upsets.T):
-                days[:] = np.roll(days, passed, axis=0)
+                days[passed:] = days[: _DAYS + 1 - passed]
                 days[:passed] = 0
-        self._now[0], self._now[1] = int(day), (hour := int(day % 1 * 24))
-        for at, reading in enumerate(readings.tolist()):
-            if not math.isnan(reading):
-                count, total, peak = self._hourly[at, :, 0, hour].tolist()
-                self._hourly[at, :, 0, hour] = count + 1, total + reading, max(peak, reading)
+        now[0], now[1] = today, hour
+        for at, reading in enumerate(readings.tolist()[: len(self._series)]):
+            if reading == reading:
+                hourly[at, 0, 0, hour] += 1
+                hourly[at, 1, 0, hour] += reading
+                if reading > hourly[at, 2, 0, hour]:
+                    hourly[at, 2, 0, hour] = reading
 
     def learn_upset(self, at: int, began: float, level: float) -> None:
         """Series `at` has this `level` in an upset that `began` on that local day."""
@@ -72,25 +77,35 @@ class Routine:
         seen = self._hourly[at, 0].any(axis=1)
         return _MARGIN * _often(self._upsets[at, earlier & seen])
 
-    def sustained(self, at: int) -> tuple[float, float]:
+    def sustained(self, at: int, least: float) -> tuple[float, float]:
         """The last six whole hours' level, and the most that is routine, each over the median of those hours.
 
         A level is the median of the hours' means, so that a short peak does not count, unless the last hour was well
-        down again. (1, inf) where too little is known. The last two days are left out of the comparison, for they
-        may be part of the same thing.
+        down again. (1, inf) where too little is known, or where that hour alone keeps it from passing the `least` of
+        interest. The last two days are left out of the comparison, for they may be part of the same thing.
         """
+        if (most := _MARGIN * self._last_hour(at)) <= least:
+            return 1.0, np.inf
         count, total, _ = self._hourly[at, :, ::-1].reshape(3, -1)
         means = np.where(count > 0, total / np.maximum(count, 1), np.nan)
         ends = 24 * np.arange(_DAYS, 0, -1) + self._now[1]
         hours = means[ends[:, None] - 1 - np.arange(_SPELL)].tolist()
         levels = np.array([_median(day) for day in hours])
-        usual, usual_hour = _median(levels[2:].tolist()), _median(day[0] for day in hours[2:])
+        usual = _median(levels[2:].tolist())
         if np.isfinite(levels[2:]).sum() < _LEAST_DAYS or math.isnan(sum(hours[0])) or usual <= 0:
             return 1.0, np.inf
         weekly = min(0.0 if math.isnan(level) else level for level in (levels[7], levels[14]))
-        level = min(levels[0] / usual, _MARGIN * hours[0][0] / usual_hour if usual_hour > 0 else math.inf)
-        return float(level), float(_MARGIN * max(_often(levels[2:]), weekly) / usual)
+        return float(min(levels[0] / usual, most)), float(_MARGIN * max(_often(levels[2:]), weekly) / usual)
 
     def views(self) -> Views:
         views = by_name("routine.hourly", self._series, self._hourly) | {"routine.now": self._now}
         return views | by_name("routine.upsets", self._series, self._upsets)
+
+    def _last_hour(self, at: int) -> float:
+        """The last whole hour's mean over its median on earlier days, or infinity where one of them is unknown."""
+        hour = self._now.item(1) - 1
+        first = int(hour < 0)  # Just after midnight, it is yesterday's.
+        counts, totals = self._hourly[at, :2, first : first + _DAYS, hour].tolist()
+        earlier = [total / count for count, total in zip(counts[2:], totals[2:], strict=True) if count]
+        usual = median(earlier) if earlier and counts[0] else 0.0
+        return totals[0] / counts[0] / usual if usual > 0 else math.inf

@@ -1,10 +1,12 @@
 """Storms and shock loads that the inlet's own sensors show."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from models.network import INFLOW
+from twin.estimation.checks import Check
 from twin.estimation.diagnosis.causes import LOAD_KINDS
 from twin.estimation.diagnosis.routine import Routine
 from twin.estimation.diagnosis.upsets import Ledger, Upset
@@ -14,7 +16,7 @@ from twin.estimation.interventions import Intervention, LeaveOut, TakeBack
 from twin.plant import words
 from twin.records import AlertKind
 from twin.records.assessment import Window
-from twin.times import DAY, HOUR, MINUTE, QUARTER, local_days
+from twin.times import DAY, HOUR, MINUTE, QUARTER, local_day
 
 SHOCK, _STORM = 0.5, 0.35  # above what is usual at this hour, at the least
 _SHOCK_SCATTERS, _HIGHEST_BAR = 4.2, 1.2  # A series that scatters has a higher bar, up to this.
@@ -28,6 +30,16 @@ _NEAR = (-1, 0, 1, 2)  # hours around a routine discharge: a press or tanker may
 _RETOLD = 1.25  # times the level last put in words, from which an upset is described anew
 
 
+class _Watched(NamedTuple):
+    """The series `at`, with its first sensor, the kind of its upsets, its `least` bar, and the names of its timers."""
+
+    at: int
+    check: Check
+    kind: AlertKind
+    least: float
+    timers: tuple[str, str, str]
+
+
 class Inlet:
     """Watches the inflow and the influent's probes. Keep `routine`'s views in a checkpoint.
 
@@ -39,22 +51,32 @@ class Inlet:
         self._ledger, self._known, self._weighing, forcing = ledger, known, weighing, known.forcing
         self._series = forcing.series[: forcing.strengths.stop]
         self.routine = Routine(self._series)
+        self._watched = []
+        for at, name in enumerate(self._series):
+            kind: AlertKind | None = "hydraulic_shock" if name == INFLOW else LOAD_KINDS.get(name)
+            if kind and (tags := forcing.tags[name]):
+                least, timers = (
+                    _STORM if name == INFLOW else SHOCK,
+                    (f"high/{name}", f"long/{name}", f"sustained/{name}"),
+                )
+                self._watched.append(_Watched(at, known.screen.checks[tags[0]], kind, least, timers))
 
     def watch(self, window: Window, cycle: Cycle) -> Iterator[Intervention]:
         """Starts and follows upsets in the ledger. Yields what to do about an inlet probe that proves false."""
-        self.routine.learn(self._day(cycle.time), cycle.screened.series[: len(self._series)])
-        for at, name in enumerate(self._series):
-            kind: AlertKind | None = "hydraulic_shock" if name == INFLOW else LOAD_KINDS.get(name)
-            if kind and self._known.forcing.tags[name]:
-                yield from self._watch(at, kind, window, cycle)
+        ledger, departure, hourly = self._ledger, self._known.influent.departure, cycle.time % HOUR == 0
+        self.routine.learn(cycle.days.item(1), cycle.screened.series)
+        for each in self._watched:
+            at, check, kind, least, timers = each
+            under_way = kind in ledger.upsets or not ledger.timers.since.keys().isdisjoint(timers)
+            if hourly or under_way or departure.item(at) > least or check.history.status == "shifted":
+                yield from self._watch(each, window, cycle)
 
-    def _watch(self, at: int, kind: AlertKind, window: Window, cycle: Cycle) -> Iterator[Intervention]:
-        ledger, known, name, time = self._ledger, self._known, self._series[at], cycle.time
-        influent, held = known.influent, ledger.timers.held
-        check = known.screen.checks[tag := known.forcing.tags[name][0]]
+    def _watch(self, watched: _Watched, window: Window, cycle: Cycle) -> Iterator[Intervention]:
+        at, check, kind, least, (high_timer, long_timer, sustained_timer) = watched
+        ledger, name, tag, time = self._ledger, self._series[at], check.probe.tag, cycle.time
+        influent, held = self._known.influent, ledger.timers.held
         # Against the plain pattern, so that a storm which dilutes less than was thought is no shock load.
         above = float(min(influent.values[at] / influent.usual[at] - 1, influent.departure[at]))
-        least = _STORM if name == INFLOW else SHOCK
         bar = min(max(least, _SHOCK_SCATTERS * float(influent.scatter[at])), _HIGHEST_BAR)
         ours = ledger.upsets.get(kind)
         if check.history.status == "shifted" and (value := cycle.screened.plausible.get(tag)) is not None:
@@ -67,13 +89,13 @@ class Inlet:
         unscheduled = high and influent.values[at] > self.routine.on_schedule(at, (0,) if name == INFLOW else _NEAR)
         sudden = high and np.diff(window.departures[:, at]).max() > _SUDDEN * above
         ledger.suspected |= bool(unscheduled)
-        confirmed = held(f"high/{name}", high, time, _CONFIRMED_IF_SUDDEN if sudden else CONFIRMED)
+        confirmed = held(high_timer, high, time, _CONFIRMED_IF_SUDDEN if sudden else CONFIRMED)
         young = not (ours and ours.lasts and time - ours.since > HOUR)
         against = self._weighing.evidence_against(window, name, cycle.noise) if sudden and young else 0.0
-        confirmed = held(f"long/{name}", high, time, HOUR) or (
+        confirmed = held(long_timer, high, time, HOUR) or (
             confirmed and above > _CLEARLY * least and against < _QUESTIONED
         )
-        sustained = name != INFLOW and self._sustained(at, kind, tag, time)
+        sustained = name != INFLOW and self._sustained(at, kind, tag, sustained_timer, time)
         if against > _DISPROVED:
             yield LeaveOut(tag)
             above = 0.0
@@ -84,14 +106,14 @@ class Inlet:
             if ours.lasts:
                 self._weigh(ours, at, above if high else 0.0, window, cycle)
 
-    def _sustained(self, at: int, kind: AlertKind, tag: str, time: int) -> bool:
+    def _sustained(self, at: int, kind: AlertKind, tag: str, key: str, time: int) -> bool:
         """Whether a strength has stayed up for hours, though it may never pass the bar of a probe that scatters."""
-        ledger, key = self._ledger, f"sustained/{self._series[at]}"
+        ledger = self._ledger
         going, ours = key in ledger.timers.since, ledger.upsets.get(kind)
         usable = self._known.screen.checks[tag].usable
         if time % HOUR or not usable:
             return ledger.timers.held(key, going and usable, time, 0)
-        level, routine = self.routine.sustained(at)
+        level, routine = self.routine.sustained(at, 1 + SHOCK / 2 if going else 1 + SHOCK)
         # The hours just after a sharp shock still hold that shock, which has been named.
         begins = level > max(1 + SHOCK, routine) and (ours is None or ours.evidence == "routine")
         if not ledger.timers.held(key, level > 1 + SHOCK / 2 if going else begins, time, 0):
@@ -121,4 +143,4 @@ class Inlet:
             upset.evidence = "strong"
 
     def _day(self, time: int) -> float:
-        return float(local_days([time], self._known.plant.zone)[0])
+        return local_day(time, self._known.plant.zone)

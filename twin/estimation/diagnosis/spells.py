@@ -21,7 +21,9 @@ class Spells:
 
     def overdue(self, name: str, condition: bool, time: int, delay: int, planned: int = 0) -> bool:
         """Whether the condition has held for `delay` longer than a routine or `planned` spell. Ask on every step."""
-        first, since, past = self.kept.get(name, (time, 0, []))
+        first, since, past = self.kept.get(name) or self.kept.setdefault(name, (time, 0, []))
+        if not (condition or since):
+            return False
         if since and not condition and time - since > _BLIP:
             recent = [each for each in (*past, (time, time - since)) if time - each[0] < _MEMORY]
             past = sorted(recent, key=lambda each: -each[1])[:_MOST_KEPT]

@@ -1,80 +1,93 @@
 """The last hours or days, kept so that they can be run again under other assumptions."""
 
-from collections.abc import Sequence
-from typing import Any
+import math
+from functools import lru_cache
+from operator import itemgetter
 
 import numpy as np
 
-from models.arrays import averaged
+from models.arrays import Floats, averaged
+from models.watching.rows import first_finite, move_on, sum_up
 from twin.estimation.filter import Cycle, Filter
 from twin.records.assessment import Window
 from twin.records.memory import Views, by_name
 from twin.times import HOUR
 
-
-def empty_window(known: Filter, length: int, row: int) -> Window:
-    """It is `length` milliseconds long, with a row for every `row`."""
-    forcing, rows = known.forcing, length // row + 1
-    widths = [len(forcing.factors)] * 2 + [len(forcing.series)] + [forcing.patterned] * 2
-    slow, fast, values, departures, usual = (np.zeros((rows, width)) for width in widths)
-    states, readings = (np.full((rows, len(each)), np.nan) for each in (known.ensemble.state, known.screen.compared))
-    wet, days, unsettled = np.zeros((3, rows))
-    hours = np.arange(rows) * row / HOUR
-    return Window(states, slow, fast, values, departures, usual, readings, wet, days, unsettled, hours)
+_MOVING = Window._fields[:-1]  # all but `hours`
+_moving_parts = itemgetter(*_MOVING)
 
 
-def moved_on(window: Window, known: Filter, cycle: Cycle, unsettled: bool) -> Window:
-    """A new window of single steps, which ends with this one."""
-    means, influent, checks = averaged(known.ensemble.members), known.influent, known.screen.checks
-    count, fast, plausible = len(known.ensemble.state), len(known.ensemble.fast), cycle.screened.plausible
-    # A probe that has only just jumped may yet turn out to be right. One at the top of its range says too little.
-    readings = [
-        plausible.get(probe.tag, np.nan) if checks[probe.tag].history.status in ("ok", "spike") else np.nan
-        for probe in known.screen.compared
-    ]
-    latest = (
-        means[:count], means[count:-fast], means[-fast:], cycle.values[1], influent.departure, influent.usual, readings,
-        influent.wet[0], cycle.days[1], unsettled,
-    )  # fmt: skip
-    moved = _with_row(window, latest)
-    settings = slice(known.forcing.strengths.stop, None)
-    moved.values[-2, settings] = cycle.values[0, settings]
-    return moved
+@lru_cache(maxsize=64)
+def _layout(rows: int, widths: tuple[int, ...]) -> np.dtype:
+    """Of a window's moving parts in one array. Those beyond the `widths` have one number in a row."""
+    shapes = [(rows, width) for width in widths] + [(rows,)] * (len(_MOVING) - len(widths))
+    return np.dtype([(name, float, shape) for name, shape in zip(_MOVING, shapes, strict=True)])
 
 
-def summed_up(coarse: Window, fine: Window, steps: int, settings: slice) -> Window:
-    """A new `coarse` window, whose last row stands for the last `steps` of the `fine` one.
+class Trail:
+    """Keeps a `window` that is `length` milliseconds long, with a row for every `row`."""
 
-    A reading is their median, which no air-clean spike moves. An inflow or strength is their mean.
-    """
-    latest = [part[-1] for part in fine]
-    ordered, count = np.sort(fine.readings[-steps:], axis=0), np.isfinite(fine.readings[-steps:]).sum(axis=0)
-    middle = ordered[[np.maximum(count - 1, 0) // 2, count // 2], np.arange(len(count))]
-    moved = _with_row(coarse, latest)
-    moved.readings[-1], moved.unsettled[-1] = (middle[0] + middle[1]) / 2, fine.unsettled[-steps:].max()
-    moved.values[-1] = averaged(fine.values[-steps:].T)
-    moved.values[-2, settings] = averaged(fine.values[-steps - 1 : -1, settings].T)
-    return moved
+    def __init__(self, known: Filter, length: int, row: int) -> None:
+        forcing, self._known, self._rows = known.forcing, known, length // row + 1
+        self._probes = [(probe.tag, known.screen.checks[probe.tag]) for probe in known.screen.compared]
+        factors, patterned = len(forcing.factors), forcing.patterned
+        widths = (
+            len(known.ensemble.state),
+            factors,
+            factors,
+            len(forcing.series),
+            patterned,
+            patterned,
+            len(self._probes),
+        )
+        self._layout = _layout(self._rows, widths)
+        self._widths = np.array([*widths, *[1] * (len(_MOVING) - len(widths))], np.int64)
+        self._hours, self._steps = np.arange(self._rows) * row / HOUR, row // known.plant.step
+        self._settings = slice(forcing.strengths.stop, None)
+        self._numbers = np.zeros(self._rows * int(self._widths.sum()))
+        self.window = self._window_of(self._numbers)
+        self.window.states[:] = self.window.readings[:] = np.nan
 
+    def add_step(self, cycle: Cycle, unsettled: bool) -> None:
+        """Makes a new window, which ends with this step. The last one stays as it is, for an assessment holds it."""
+        known, influent, plausible = self._known, self._known.influent, cycle.screened.plausible
+        # A probe that has only just jumped may yet turn out to be right. One at the top of its range says too little.
+        rest = [
+            plausible.get(tag, math.nan) if check.history.status in ("ok", "spike") else math.nan
+            for tag, check in self._probes
+        ]
+        rest += influent.wet.item(0), cycle.days.item(1), float(unsettled)
+        parts = averaged(known.ensemble.members), cycle.values[1], influent.departure, influent.usual, rest
+        old, self._numbers = self._numbers, np.empty(len(self._numbers))
+        move_on(old, self._numbers, self._widths, self._rows, np.concatenate(parts))
+        self.window = self._window_of(self._numbers)
+        self.window.values[-2, self._settings] = cycle.values[0, self._settings]
 
-def since_start(window: Window) -> Window | None:
-    """Its rows from the first that has a state to start from."""
-    starts = np.flatnonzero(np.isfinite(window.states).all(axis=1))
-    return Window._make(part[starts[0] :] for part in window) if len(starts) else None
+    def add_summary(self, fine: Window) -> None:
+        """Moves the window on in place, by a row that stands for the last steps of a `fine` one.
 
+        A reading is their median, which no air-clean spike moves. An inflow or strength is their mean.
+        """
+        window = self.window
+        latest = np.concatenate([part[-1:] for part in fine[:-1]], None)
+        move_on(self._numbers, self._numbers, self._widths, self._rows, latest)
+        sum_up(fine.values, fine.readings, self._steps, self._settings.start, window.values, window.readings)
+        window.unsettled[-1] = max(fine.unsettled[-self._steps :].tolist())
 
-def window_views(window: Window, known: Filter, name: str) -> Views:
-    forcing = known.forcing
-    patterned, tags = forcing.series[: forcing.patterned], [probe.tag for probe in known.screen.compared]
-    columns = known.plant.network.states, forcing.factors, forcing.factors, forcing.series, patterned, patterned, tags
-    views = {f"{name}.{part}": getattr(window, part) for part in ("wet", "days", "unsettled")}
-    for part, array, names in zip(Window._fields, window, columns, strict=False):
-        views |= by_name(f"{name}.{part}", names, array, 1)
-    return views
+    def since_start(self) -> Window | None:
+        """The window's rows from the first that has a state to start from."""
+        first = first_finite(self.window.states)
+        return None if first < 0 else Window._make([part[first:] for part in self.window])
 
+    def views(self, name: str) -> Views:
+        known, forcing, window = self._known, self._known.forcing, self.window
+        patterned, tags = forcing.series[: forcing.patterned], [tag for tag, _ in self._probes]
+        factors = forcing.factors
+        columns = known.plant.network.states, factors, factors, forcing.series, patterned, patterned, tags
+        views = {f"{name}.{part}": getattr(window, part) for part in ("wet", "days", "unsettled")}
+        for part, array, names in zip(Window._fields, window, columns, strict=False):
+            views |= by_name(f"{name}.{part}", names, array, 1)
+        return views
 
-def _with_row(window: Window, latest: Sequence[Any]) -> Window:
-    parts = [np.empty(part.shape, part.dtype) for part in window[:-1]]
-    for part, past, row in zip(parts, window, latest, strict=False):
-        part[:-1], part[-1] = past[1:], row
-    return Window._make([*parts, window.hours])
+    def _window_of(self, numbers: Floats) -> Window:
+        return Window._make((*_moving_parts(np.ndarray((), self._layout, numbers)), self._hours))
