@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 INK, GREY, BLUE, AMBER, RED = "#22282e", "#8a939c", "#1f5fa8", "#c77700", "#b3261e"
+_COMPRESSION = 3  # of zlib's nine levels. The usual sixth is much slower, and makes a plot hardly smaller.
 
 # Users' names are text, whatever dollar signs they hold.
 matplotlib.rcParams.update(
@@ -25,7 +26,7 @@ def figure(width: float, height: float) -> tuple[Figure, Axes]:
 def save(made: Figure, target: Path | io.BytesIO) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        made.savefig(target, format="png", dpi=110)
+        made.savefig(target, format="png", dpi=110, pil_kwargs={"compress_level": _COMPRESSION})
 
 
 def inline(made: Figure) -> str:

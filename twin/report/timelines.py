@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator
 
 from twin.data.storms import Storm
 from twin.forecast.outcome import Rerun
@@ -18,16 +19,31 @@ def _days(times: Any) -> Any:
     return np.asarray(times) / DAY
 
 
-def _timeline(story: Story, name: str, height: float) -> tuple[Figure, Axes]:
-    plant = story.plant
-    made = Figure(figsize=(10.5, height))
-    axes = made.add_subplot()
-    made.subplots_adjust(0.07, 0.42 / height, 0.975, 1 - 0.3 / height)
-    axes.set(xlim=_days([story.start, max(story.record.end, story.start + plant.step)]), ylabel=plant.unit_of(name))
-    axes.set_title(plant.label_of(name), loc="left", fontweight="bold")
+def blank(story: Story) -> Axes:
+    """For all of a story's plots in turn, since making axes and their ticks takes longer than drawing in them."""
+    plant, axes = story.plant, Figure().add_subplot()
+    axes.set_xlim(*_days([story.start, max(story.record.end, story.start + plant.step)]))
     locator = dates.AutoDateLocator(tz=plant.zone)  # type: ignore[no-untyped-call]
     axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, tz=plant.zone))  # type: ignore[no-untyped-call]
+    # What has its place already is not measured again at each drawing.
+    axes.xaxis.set_major_locator(FixedLocator(list(axes.get_xticks())))
+    axes.xaxis.set_label_coords(0.5, 0.0)
     axes.grid(color="#e6e8eb")
+    return axes
+
+
+def _begin(axes: Axes, story: Story, name: str, height: float) -> Figure:
+    """Takes away the last plot, and draws the readings."""
+    plant, made = story.plant, axes.figure
+    assert isinstance(made, Figure)
+    for artist in [*axes.lines, *axes.collections, *axes.patches, *axes.texts]:
+        artist.remove()
+    axes.relim()
+    axes.set_ylim(0, 1, auto=True)
+    made.set_size_inches(10.5, height)
+    made.subplots_adjust(0.07, 0.42 / height, 0.975, 1 - 0.3 / height)
+    axes.set_ylabel(plant.unit_of(name))
+    axes.set_title(plant.label_of(name), loc="left", y=1.0, fontweight="bold")
     times, values = story.record.good(name)
     if len(times):
         every = len(times) // 6000 + 1
@@ -40,7 +56,7 @@ def _timeline(story: Story, name: str, height: float) -> tuple[Figure, Axes]:
             label="measured",
             zorder=4,
         )
-    return made, axes
+    return made
 
 
 def _finish(made: Figure, axes: Axes, from_zero: bool = True) -> Figure:
@@ -61,8 +77,8 @@ def _finish(made: Figure, axes: Axes, from_zero: bool = True) -> Figure:
     return made
 
 
-def inflow(story: Story, tag: str, storms: list[Storm]) -> Figure:
-    made, axes = _timeline(story, tag, 2.2)
+def inflow(axes: Axes, story: Story, tag: str, storms: list[Storm]) -> Figure:
+    made = _begin(axes, story, tag, 2.2)
     for storm in storms:
         axes.axvspan(storm.start / DAY, storm.end / DAY, color=BLUE, alpha=0.12, lw=0, label="storm")
     for number, alert in enumerate(story.alerts.values(), 1):
@@ -80,8 +96,8 @@ def inflow(story: Story, tag: str, storms: list[Storm]) -> Figure:
     return _finish(made, axes)
 
 
-def signal(story: Story, name: str, rerun: Rerun | None) -> Figure:
-    made, axes = _timeline(story, name, 2.5)
+def signal(axes: Axes, story: Story, name: str, rerun: Rerun | None) -> Figure:
+    made = _begin(axes, story, name, 2.5)
     if story.ahead[name]:
         times, low, middle, high = np.array(story.ahead[name]).T
         axes.fill_between(_days(times), low, high, color=BLUE, alpha=0.15, lw=0, label="its 5-95 % band")
