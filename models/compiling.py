@@ -13,7 +13,7 @@ import numba
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False, "forceinline": True}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "forceinline": True, "no_cfunc_wrapper": True}
 
 
 @cache
@@ -36,7 +36,7 @@ def cache_root() -> Path:
 def _fingerprint(folder: Path) -> str:
     # numba notices an edit only in the caller's own file, so the cache is keyed by all that a kernel can call.
     sources = [Path(__file__), Path(__file__).with_name("lanes.py"), *sorted(folder.glob("*.py"))]
-    texts = [text for source in sources if b"@kernel" in (text := source.read_bytes()) or source.parent != folder]
+    texts = [text for each in sources if b"models.compiling" in (text := each.read_bytes()) or each.parent != folder]
     return hashlib.sha256(b"".join(texts)).hexdigest()[:16]
 
 
@@ -49,6 +49,16 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     usual = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_root() / _fingerprint(Path(function.__code__.co_filename).parent))
     try:
-        return cast(Callable[P, R], numba.njit(**_OPTIONS)(function))
+        return cast(Callable[P, R], numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = usual
+
+
+def inner(function: Callable[P, R]) -> Callable[P, R]:
+    """A part of kernels, which compiles sooner because it has no way in from Python. A call from there would crash."""
+    return cast(Callable[P, R], numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def apart(function: Callable[P, R]) -> Callable[P, R]:
+    """As `inner`, for a large part with several callers. It is compiled once, and not again inside each of them."""
+    return cast(Callable[P, R], numba.njit(no_cpython_wrapper=True, **_OPTIONS | {"forceinline": False})(function))

@@ -34,13 +34,3 @@ def _place(members: Floats, middle: Floats, widths: Floats, scores: Floats, rank
         for one in range(len(row)):
             score = scores[ranks[one]]
             row[one] = middle[at] + score * widths[0 if score < 0 else 1, at]
-
-
-@kernel
-def spread_jumps(values: Floats, jumps: Floats, span: Ints, shares: Floats) -> None:
-    """Adds to each time of `values` (times, numbers) its share of the jump of its `span`, and keeps it above zero."""
-    for at in range(len(values)):
-        row, jump = values[at], jumps[span[at]]
-        for each in range(len(row)):
-            value = row[each] + shares[at] * jump[each]
-            row[each] = 0.0 if value < 0 else value

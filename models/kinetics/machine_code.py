@@ -1,4 +1,4 @@
-"""Declared rates, compiled straight from their trees to functions on eight lanes.
+"""Declared rates, compiled straight from their trees to functions on lanes.
 
 Kernels get the functions by address, so one cached kernel serves every model, and a new model is ready in a fraction
 of a second.
@@ -12,7 +12,7 @@ from typing import Any
 from llvmlite import binding, ir
 
 from models.kinetics.expressions import Expression, derivative, guarded, plus, times
-from models.lanes import EMIT, REACTION, emit_constant, emit_row, emit_spread
+from models.lanes import EMIT, emit_constant, emit_row, emit_spread, vector_of
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,12 @@ def compile_rates(
     parameters: tuple[str, ...],
     rates: tuple[Expression, ...],
     entries: tuple[tuple[int, int], ...],
+    bits: int,
 ) -> MachineCode:
-    """`entries` lists the (process, component) places of the matrix that can be other than zero."""
+    """`entries` lists the (process, component) places of the matrix that can be other than zero.
+
+    All four arrays hold numbers of so many `bits`.
+    """
     safe = [guarded(rate) for rate in rates]
     production: list[Expression] = [0.0] * len(components)
     slopes = production.copy()
@@ -52,14 +56,18 @@ def compile_rates(
     )
     module = ir.Module()
     module.triple = binding.get_process_triple()
-    _define(ir.Function(module, REACTION, "react"), components, parameters, production)
-    _define(ir.Function(module, REACTION, "slopes"), components, parameters, slopes)
+    vector = vector_of(bits)
+    kind = ir.FunctionType(ir.VoidType(), [vector.element.as_pointer()] * 4)
+    _define(ir.Function(module, kind, "react"), vector, components, parameters, production)
+    _define(ir.Function(module, kind, "slopes"), vector, components, parameters, slopes)
     owner = binding.create_mcjit_compiler(binding.parse_assembly(str(module), binding.create_context()), machine)
     owner.finalize_object()
     return MachineCode(owner.get_function_address("react"), owner.get_function_address("slopes"), owner)
 
 
-def _define(function: Any, components: Sequence[str], parameters: Sequence[str], outputs: list[Expression]) -> None:
+def _define(
+    function: Any, vector: Any, components: Sequence[str], parameters: Sequence[str], outputs: list[Expression]
+) -> None:
     builder = ir.IRBuilder(function.append_basic_block())
     concentrations, values, matrix, out = function.args
     index = ir.IntType(64)
@@ -72,16 +80,16 @@ def _define(function: Any, components: Sequence[str], parameters: Sequence[str],
 
     def emit_new(expression: Expression) -> Any:
         if isinstance(expression, float):
-            return emit_constant(expression)
+            return emit_constant(vector, expression)
         if isinstance(expression, str):
             if expression in parameters:
-                return builder.load(emit_row(builder, values, index(parameters.index(expression))), align=8)
-            held = builder.load(emit_row(builder, concentrations, index(components.index(expression))), align=8)
-            return EMIT["max"](builder, held, emit_constant(0))
+                return builder.load(emit_row(builder, vector, values, index(parameters.index(expression))), align=4)
+            held = builder.load(emit_row(builder, vector, concentrations, index(components.index(expression))), align=4)
+            return EMIT["max"](builder, held, emit_constant(vector, 0))
         if expression[0] == "matrix":
-            return emit_spread(builder, builder.load(builder.gep(matrix, [index(expression[1])])))
+            return emit_spread(builder, builder.load(builder.gep(matrix, [index(expression[1])])), vector.count)
         return EMIT[expression[0]](builder, *map(emit, expression[1:]))
 
     for row, output in enumerate(outputs):
-        builder.store(emit(output), emit_row(builder, out, index(row)), align=8)
+        builder.store(emit(output), emit_row(builder, vector, out, index(row)), align=4)
     builder.ret_void()

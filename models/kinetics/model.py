@@ -90,9 +90,8 @@ class Kinetics:
         """The suspended solids in one unit of each component."""
         return self.signals.get("tss", np.zeros(len(self.components)))
 
-    @cached_property
-    def code(self) -> "MachineCode":
-        """The rates, compiled for kernels to call."""
+    def code(self, bits: int) -> "MachineCode":
+        """The rates, compiled for kernels to call with numbers of so many `bits`."""
         from models.kinetics.machine_code import compile_rates
 
         entries = tuple(
@@ -101,7 +100,7 @@ class Kinetics:
             for column, component in enumerate(self.components)
             if component in process.makes
         )
-        return compile_rates(self.components, self.rate_parameters, tuple(self.rates.values()), entries)
+        return compile_rates(self.components, self.rate_parameters, tuple(self.rates.values()), entries, bits)
 
     def extended(self, tables: Mapping[str, Any]) -> "Kinetics":
         """This model with more or changed declarations, given as in a file."""

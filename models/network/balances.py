@@ -1,4 +1,4 @@
-"""Kernels for the mass balances of a network: the rate of change of every state, for eight members at once.
+"""Kernels for the mass balances of a network: the rate of change of every state, for a block of members at once.
 
 `z` is the vector of rows that `wiring` describes, `p` holds the rate parameters, and `out` gets the derivatives.
 """
@@ -6,39 +6,45 @@
 from typing import Any
 
 from models.arrays import Floats
-from models.compiling import kernel
-from models.lanes import Lanes, above, absolute, call, exp, larger, largest, load, smaller, spread, store
+from models.compiling import apart, inner
+from models.lanes import WIDTH, Lanes, above, absolute, alike, call, exp, larger, largest, load, smaller, store, width
 from models.network.logic import TINY, control, weighted_sum, work_out
 from models.network.wiring import Tables
 
 _LEAST_SIZE = 1e-3  # m of level, or share of a volume: keeps an emptied tank's balance finite
 
 
-@kernel
+@inner
+def is_quick(z: Floats) -> bool:
+    """Whether this is a quick run, as `stepping` describes it. The compiler knows, so asking costs nothing."""
+    return bool(width(z) > WIDTH)
+
+
+@inner
 def set_conditions(net: Tables, z: Floats, p: Floats) -> None:
     """What follows from the temperature and the activities, which hold through an interval."""
     size = net.size[0]
     temperature = load(z, size.temperature)
-    store(z, size.warmth - 1, spread(1.0))
+    store(z, size.warmth - 1, alike(z, 1.0))
     # Transfer rises by 2.4 % a degree; saturation in fresh water is near 468 / (31.6 + T).
     store(z, size.warmth, exp(0.023717 * (temperature - size.stated_at)))
     store(z, size.warmth + 1, (31.6 + size.stated_at) / (31.6 + temperature))
     for at in range(len(net.tanks)):
-        store(z, net.tanks[at].pace, spread(1.0))
+        store(z, net.tanks[at].pace, alike(z, 1.0))
     for at in range(len(net.parameters)):
         parameter = net.parameters[at]
         warmed = exp(parameter.theta * (temperature - size.rates_at))
         store(p, at, parameter.value * load(z, parameter.activity) * warmed)
 
 
-@kernel
+@inner
 def mix(links: Any, first: int, last: int, flows: int, count: int, z: Floats, row: int) -> Lanes:
     """Puts the blend of some links' water at `row`, and gives their flow. With no flow they count alike."""
-    total = spread(0.0)
+    total = alike(z, 0.0)
     for link in range(first, last):
         total += load(z, flows + link) + TINY
     for component in range(count):
-        store(z, row + component, spread(0.0))
+        store(z, row + component, alike(z, 0.0))
     for link in range(first, last):
         share = (load(z, flows + link) + TINY) / total
         source = links[link].source
@@ -47,7 +53,7 @@ def mix(links: Any, first: int, last: int, flows: int, count: int, z: Floats, ro
     return total
 
 
-@kernel
+@inner
 def _carry(z: Floats, out: Floats, row: int, layers: int, inlet: int, up: Lanes, down: Lanes, fed: Lanes) -> None:
     """Water moves one substance from the feed layer to the top and to the bottom. `up` and `down` are rates a day."""
     for at in range(row, row + inlet):
@@ -57,11 +63,11 @@ def _carry(z: Floats, out: Floats, row: int, layers: int, inlet: int, up: Lanes,
         store(out, at, down * (load(z, at - 1) - load(z, at)))
 
 
-@kernel
+@inner
 def _settle(unit: Any, z: Floats, out: Floats, fed_solids: Lanes) -> None:
     floor = unit.unsettleable * load(z, unit.fines) * fed_solids
     speed = load(z, unit.speed) * (unit.layers / unit.depth)
-    upper = spread(0.0)
+    upper = alike(z, 0.0)
     for layer in range(unit.layers):
         at = unit.row + layer
         solids = load(z, at)
@@ -76,19 +82,58 @@ def _settle(unit: Any, z: Floats, out: Floats, fed_solids: Lanes) -> None:
         upper = own
 
 
-@kernel
+@inner
+def _up_and_down(unit: Any, z: Floats, flow: Lanes, drawn: Lanes) -> tuple[Lanes, Lanes]:
+    """The rates a day at which the water of a layer is replaced, above and below the feed."""
+    per_layer = alike(z, unit.layers / (unit.area * unit.depth))
+    if unit.size >= 0:
+        per_layer = per_layer / load(z, unit.size)
+    return (flow - drawn) * per_layer, drawn * per_layer
+
+
+@inner
+def _flush(z: Floats, at: int, turnover: Lanes, before: Lanes, after: Lanes) -> tuple[Lanes, Lanes]:
+    """One layer, whose water is replaced `turnover` times by an inflow that goes from `before` to `after`.
+
+    It gives the layer's own two values. This is the exact solution, with e^x as 1 + x + x^2 / 2, and never negative.
+    """
+    old, kept = load(z, at), 1.0 / (1.0 + turnover * (1.0 + 0.5 * turnover))
+    store(z, at, kept * (old + 0.5 * turnover * (before + (1.0 + turnover) * after)))
+    return old, load(z, at)
+
+
+@inner
+def carry_solubles(net: Tables, z: Floats, fed: Floats, days: float) -> None:
+    """Moves what is dissolved in the clarifiers' layers over a whole step, at whose start their feeds were `fed`."""
+    size = net.size[0]
+    for at in range(len(net.clarifiers)):
+        unit = net.clarifiers[at]
+        flow = mix(net.links, unit.first, unit.last, size.flows, size.components, z, unit.feed)
+        up, down = _up_and_down(unit, z, flow, smaller(load(z, size.flows + unit.drawn), flow))
+        up, down, row = up * days, down * days, unit.row
+        for component in range(size.components if unit.layers else 0):
+            if not net.settles[component]:
+                row += unit.layers
+                inlet, was = row + unit.feed_layer, load(fed, at * size.components + component)
+                upper = lower = _flush(z, inlet, up + down, was, load(z, unit.feed + component))
+                for layer in range(inlet - 1, row - 1, -1):
+                    upper = _flush(z, layer, up, upper[0], upper[1])
+                for layer in range(inlet + 1, row + unit.layers):
+                    lower = _flush(z, layer, down, lower[0], lower[1])
+                store(z, unit.over + component, upper[1])
+                store(z, unit.under + component, lower[1])
+
+
+@inner
 def _clarify(net: Tables, unit: Any, z: Floats, out: Floats) -> None:
     size = net.size[0]
     flow = mix(net.links, unit.first, unit.last, size.flows, size.components, z, unit.feed)
     drawn = smaller(load(z, size.flows + unit.drawn), flow)
-    solids = spread(TINY)
+    solids = alike(z, TINY)
     for component in range(size.components):
         solids += net.solids[component] * load(z, unit.feed + component)
     layers, row = unit.layers, unit.row
-    per_layer = layers / (unit.area * unit.depth)
-    up, down = (flow - drawn) * per_layer, drawn * per_layer
-    if unit.size >= 0:
-        up, down = up / load(z, unit.size), down / load(z, unit.size)
+    up, down = _up_and_down(unit, z, flow, drawn)
     if layers:
         _carry(z, out, row, layers, unit.feed_layer, up, down, solids)
         _settle(unit, z, out, solids)
@@ -104,46 +149,47 @@ def _clarify(net: Tables, unit: Any, z: Floats, out: Floats) -> None:
             top, bottom = fed * over, fed * under
         elif layers:
             row += layers
-            _carry(z, out, row, layers, unit.feed_layer, up, down, fed)
+            if not is_quick(z):
+                _carry(z, out, row, layers, unit.feed_layer, up, down, fed)
             top, bottom = load(z, row), load(z, row + layers - 1)
         store(z, unit.over + component, top)
         store(z, unit.under + component, bottom)
 
 
-@kernel
+@inner
 def _kla(tank: Any, z: Floats, warmth: int) -> Lanes:
     air = load(z, tank.air)
     kla = tank.kla_per_air * air / (tank.elasticity + tank.crowding * air) * load(z, tank.transfer) * load(z, warmth)
     return kla * load(z, tank.aerated) if tank.aerated >= 0 else kla
 
 
-@kernel
+@inner
 def _per_volume(tank: Any, z: Floats) -> Lanes:
-    return (1 / tank.volume) / larger(load(z, tank.size), _LEAST_SIZE) if tank.size >= 0 else spread(1 / tank.volume)
+    return (1 / tank.volume) / larger(load(z, tank.size), _LEAST_SIZE) if tank.size >= 0 else alike(z, 1 / tank.volume)
 
 
-@kernel
+@inner
 def react(code: int, tank: Any, z: Floats, p: Floats, matrix: Floats, out: Floats, row: int) -> None:
     """Runs the kinetics' rates or their slopes for a tank. In a store they are zero."""
     if tank.parameters >= 0:
         call(code, z, tank.row, p, tank.parameters, matrix, out, row)
     else:
         for component in range(matrix.shape[1]):
-            store(out, row + component, spread(0.0))
+            store(out, row + component, alike(z, 0.0))
 
 
-@kernel
+@inner
 def _follow(net: Tables, z: Floats, out: Floats) -> None:
     """The slopes of lags and switches."""
     for at in range(len(net.lags)):
         lag = net.lags[at]
         store(out, lag.row, (weighted_sum(net.terms, lag.first, lag.last, z) - load(z, lag.row)) * (1 / lag.time))
     for at in range(len(net.switches)):
-        store(out, net.switches[at].row, spread(0.0))
-        store(out, net.switches[at].row + 1, spread(0.0))
+        store(out, net.switches[at].row, alike(z, 0.0))
+        store(out, net.switches[at].row + 1, alike(z, 0.0))
 
 
-@kernel
+@apart
 def derivatives(net: Tables, z: Floats, p: Floats, out: Floats) -> None:
     size = net.size[0]
     count, flows = size.components, size.flows
@@ -178,34 +224,39 @@ def derivatives(net: Tables, z: Floats, p: Floats, out: Floats) -> None:
             store(out, oxygen, load(out, oxygen) * load(z, tank.pace))
 
 
-@kernel
-def stiffness(net: Tables, z: Floats, p: Floats, slope: Floats, scratch: Floats, fastest: float) -> float:
+@inner
+def stiffness(net: Tables, z: Floats, p: Floats, slope: Floats, decay: Floats, fastest: float) -> float:
     """A bound, per day, on how fast any mode decays. `slope` must hold the derivatives at `z`.
+
+    It leaves in the tanks' rows of `decay` how fast each of those states settles by itself.
 
     The trace of oxygen that flows into a tank with no aeration settles in seconds, and would set the cost of every
     step. Its balance is slowed to `fastest`, in `slope` and until the next call, which moves no steady state.
     """
     size = net.size[0]
-    bound = spread(size.stiffness)
+    bound = alike(z, size.stiffness)
     for at in range(len(net.tanks)):
         tank = net.tanks[at]
-        react(size.slopes, tank, z, p, net.matrix, scratch, 0)
-        rate = _kla(tank, z, size.warmth) if tank.air >= 0 else spread(0.0)
-        if size.oxygen >= 0 and tank.air < 0:
-            uptake, oxygen = absolute(load(scratch, size.oxygen)), tank.row + size.oxygen
-            pace = fastest / larger(uptake, fastest)
+        react(size.slopes, tank, z, p, net.matrix, decay, tank.row)
+        for row in range(tank.row, tank.row + size.components):
+            store(decay, row, absolute(load(decay, row)))
+        oxygen, rate = tank.row + size.oxygen, alike(z, 0.0)
+        if tank.air >= 0:
+            store(decay, oxygen, load(decay, oxygen) + _kla(tank, z, size.warmth))
+        elif size.oxygen >= 0:
+            pace = fastest / larger(load(decay, oxygen), fastest)
             store(slope, oxygen, load(slope, oxygen) * pace / load(z, tank.pace))
             store(z, tank.pace, pace)
-            store(scratch, size.oxygen, uptake * pace)
-        for component in range(size.components):
-            rate += absolute(load(scratch, component))
+            store(decay, oxygen, load(decay, oxygen) * pace)
+        for row in range(tank.row, tank.row + size.components):
+            rate += load(decay, row)
         for link in range(tank.first, tank.last):
             rate += 2.0 * load(z, size.flows + link) * _per_volume(tank, z)
         bound = larger(bound, rate)
     for at in range(len(net.clarifiers)):
         unit = net.clarifiers[at]
         speed = 1.5 * unit.velocity * load(z, unit.speed)
-        share = load(z, unit.size) if unit.size >= 0 else spread(1.0)
+        share = load(z, unit.size) if unit.size >= 0 else alike(z, 1.0)
         for link in range(unit.first, unit.last):
             speed += load(z, size.flows + link) * (2 / unit.area) / share
         bound = larger(bound, speed * (unit.layers / unit.depth))

@@ -11,13 +11,18 @@ import numpy as np
 from models.arrays import Bools, Floats
 from models.kinetics import Kinetics
 from models.lanes import WIDTH, aligned
+from models.network.chebyshev import STRONG_DAMPING, USUAL_DAMPING, stage_weights
 from models.network.layout import Layout
-from models.network.stepping import Work, clip_negatives, integrate, production_at, slopes_at, stage_weights
+from models.network.running import Sources, integrate, production_at, slopes_at
+from models.network.stepping import Work
 from models.network.wiring import Readout, Wiring, readout
 
 TOLERANCE = 8e-3
+QUICK_FROM = 2e-2
+"""The tolerance from which a run is a quick one, as `stepping` describes it."""
 _LEVEL_FLOOR = 0.01  # m: an error in a nearly empty tank's level is one in all its concentrations
 _NOTHING = readout([])
+_NO_SOURCES = Sources(np.zeros(0, np.int64), np.zeros((0, 0)), _NOTHING, np.zeros((0, 0)))
 
 
 class Run(NamedTuple):
@@ -32,23 +37,16 @@ class Run(NamedTuple):
     clipped: float
 
 
-def _padded(array: Floats) -> Floats:
-    """Members filled up to whole blocks, with copies of the last."""
-    members = array.shape[-1]
-    if not members % WIDTH:
-        return np.array(array, float, order="C")
-    result = np.empty((*array.shape[:-1], members + -members % WIDTH))
-    result[..., :members] = array
-    result[..., members:] = array[..., -1:]
-    return result
+def _plain(array: Floats) -> Floats:
+    """Of the one type that the kernels were compiled for."""
+    return array if array.flags.carray and array.dtype == float else np.array(array, float, order="C")
 
 
 @lru_cache(maxsize=64)
-def _room(rows: int, parameters: int, states: int, ramped: int, thread: int) -> tuple[Floats, Work]:
-    """One array and its parts, which the `thread` reuses for all networks of this size."""
-    ends = WIDTH * np.cumsum([rows, parameters, *[states] * 4, ramped])
-    room = aligned(ends[-1])
-    return room, Work(*np.split(room, ends[:-1]))
+def _room(rows: tuple[int, ...], quick: bool, thread: int) -> Work:
+    """With so many `rows` in each part. The `thread` reuses it for all networks of this size."""
+    ends = WIDTH * np.cumsum(rows)
+    return Work._make(part.view(np.float32 if quick else float) for part in np.split(aligned(ends[-1]), ends[:-1]))
 
 
 class Network:
@@ -65,6 +63,12 @@ class Network:
         self._usual[[self.input_row[name] for name in layout.driven]] = np.nan
         self._volumes = np.array([tank.volume for tank in layout.tanks], float)[:, None]
         self._floors = self._error_floors()
+        wiring, components = self.wiring, len(kinetics.components)
+        mixed = len(wiring.vessels) * components
+        self._rows = (
+            wiring.rows, len(wiring.tables.parameters), *[len(self.states)] * 4, len(wiring.inputs), wiring.ramped,
+            mixed, len(layout.clarifiers) * components, 2 * mixed,
+        )  # fmt: skip
 
     def inputs(self, times: int = 1, members: int = 1) -> Floats:
         """(times, inputs, members), with clean water in the feeds, usual settings, and the controllers in charge."""
@@ -112,11 +116,12 @@ class Network:
         inputs: Floats,
         wanted: Readout = _NOTHING,
         tolerance: float | Floats = TOLERANCE,
+        sources: Sources = _NO_SOURCES,
     ) -> Run:
         """From `times[0]` to `times[-1]`, in days. `inputs` has the state's members, or one for all of them.
 
         Feeds and inflow are linear between times. Every other input holds from its time until the next, and so does
-        `tolerance`, the relative error allowed in a step.
+        `tolerance`, the relative error allowed in a step. Only the tanks' contents can have `sources`.
         """
         members = state.shape[1]
         if state.shape[0] != len(self.states) or inputs.shape[:2] != (len(times), len(self.input_row)):
@@ -124,38 +129,30 @@ class Network:
         knots = times.tolist()
         if inputs.shape[2] not in (1, members) or not all(map(lt, knots, knots[1:])):
             raise ValueError("the inputs must have the state's members, and times that rise")
-        state = _padded(state)
-        if inputs.shape[2] % WIDTH or not inputs.flags.carray or inputs.dtype != float:
-            inputs = _padded(inputs)
-        values = np.empty((len(times), len(wanted.bounds) - 1, state.shape[1]))
-        tolerances, lost = np.empty(len(times)), np.zeros(state.shape[1], bool)
-        tolerances[:] = tolerance
-        integrate(
-            self.wiring.tables, self._work(), stage_weights(), state, np.array(times, float),
-            inputs, self._floors, tolerances, wanted, values,
+        if len(sources.rows) and sources.rates.shape != (max(len(times) - 1, 1), len(sources.rows)):
+            raise ValueError("the sources must have a rate for each interval")
+        quick = not isinstance(tolerance, np.ndarray) and tolerance >= QUICK_FROM
+        ends, lost = np.empty(state.shape), np.empty(members, bool)
+        values = np.empty((len(times), len(wanted.bounds) - 1, members))
+        clipped = integrate(
+            self.wiring.quick_tables if quick else self.wiring.tables, _room(self._rows, quick, get_ident()),
+            stage_weights(STRONG_DAMPING if quick else USUAL_DAMPING), self._floors, self.concentrations,
+            _plain(state), _plain(times), _plain(inputs), np.array(tolerance, float, ndmin=1), sources, wanted,
+            ends, values, lost,
         )  # fmt: skip
-        clipped = clip_negatives(state, self.concentrations, values.ravel(), lost)
-        return Run(state[:, :members], values[..., :members], lost[:members], clipped)
+        return Run(ends, values, lost, clipped)
 
     def slopes(self, state: Floats, inputs: Floats) -> Floats:
         """d(state)/dt for each member, under one column of inputs."""
-        padded = _padded(state)
-        results = np.empty_like(padded)
-        slopes_at(self.wiring.tables, self._work(), padded, _padded(inputs), results)
-        return results[:, : state.shape[1]]
+        results, work = np.empty(state.shape), _room(self._rows, False, get_ident())
+        slopes_at(self.wiring.tables, work, _plain(state), _plain(inputs), results)
+        return results
 
     def production(self, state: Floats, inputs: Floats) -> Floats:
         """(tanks, components, members): what the reactions make a day, under each member's own inputs."""
-        padded = _padded(state)
-        results = np.empty((len(self.layout.tanks), len(self.kinetics.components), padded.shape[1]))
-        production_at(self.wiring.tables, self._work(), padded, _padded(inputs), results)
-        return results[..., : state.shape[1]]
-
-    def _work(self) -> Work:
-        wiring = self.wiring
-        room, work = _room(wiring.rows, len(wiring.tables.parameters), len(self.states), wiring.ramped, get_ident())
-        room.fill(0.0)
-        return work
+        results = np.empty((len(self.layout.tanks), len(self.kinetics.components), state.shape[1]))
+        production_at(self.wiring.tables, _room(self._rows, False, get_ident()), _plain(state), _plain(inputs), results)
+        return results
 
     def _error_floors(self) -> Floats:
         """An error counts in proportion to its state plus this much."""

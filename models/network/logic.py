@@ -7,22 +7,22 @@ import math
 from typing import Any
 
 from models.arrays import Floats
-from models.compiling import kernel
-from models.lanes import Lanes, above, given, larger, load, log, smaller, spread, store
+from models.compiling import inner
+from models.lanes import Lanes, above, alike, given, larger, load, log, smaller, store
 
 TINY = 1e-9
 _WHOLE = 0.1  # of an interval: a witness within this of none or all shows no change of state
 
 
-@kernel
+@inner
 def weighted_sum(terms: Any, first: int, last: int, z: Floats) -> Lanes:
-    total = spread(0.0)
+    total = alike(z, 0.0)
     for at in range(first, last):
         total += terms[at].weight * load(z, terms[at].row)
     return total
 
 
-@kernel
+@inner
 def work_out(formulas: Any, terms: Any, z: Floats) -> None:
     """The operations are numbered as in `wiring.OPERATIONS`."""
     for at in range(len(formulas)):
@@ -41,12 +41,12 @@ def work_out(formulas: Any, terms: Any, z: Floats) -> None:
         store(z, each.row, given(load(z, each.given), value) if each.given >= 0 else value)
 
 
-@kernel
+@inner
 def control(controllers: Any, terms: Any, z: Floats, out: Floats) -> None:
     for at in range(len(controllers)):
         each = controllers[at]
         seen = weighted_sum(terms, each.first, each.last, z)
-        store(out, each.row + 1, spread(0.0))
+        store(out, each.row + 1, alike(z, 0.0))
         if each.lag > 0:
             store(out, each.row + 1, (seen - load(z, each.row + 1)) * (1 / each.lag))
             seen = load(z, each.row + 1)
@@ -62,13 +62,13 @@ def control(controllers: Any, terms: Any, z: Floats, out: Floats) -> None:
         store(out, each.row, push * (1 / each.integral_time) + (applied - wanted) * (1 / each.tracking_time))
 
 
-@kernel
+@inner
 def _witnessed(switch: Any, z: Floats) -> Lanes:
     """The share of the interval that its machine is seen to run, or NaN."""
-    return smaller(load(z, switch.witness) * (1 / switch.full), 1.0) if switch.witness >= 0 else spread(math.nan)
+    return smaller(load(z, switch.witness) * (1 / switch.full), 1.0) if switch.witness >= 0 else alike(z, math.nan)
 
 
-@kernel
+@inner
 def hold_switches(switches: Any, z: Floats) -> None:
     """Each gives its present state."""
     for at in range(len(switches)):
@@ -76,12 +76,12 @@ def hold_switches(switches: Any, z: Floats) -> None:
         store(z, each.output, given(_witnessed(each, z), above(load(z, each.row), 0.5, 1.0, 0.0)))
 
 
-@kernel
+@inner
 def _time_to_pass(terms: Any, first: int, last: int, value: float, z: Floats, slope: Floats) -> Lanes:
     return (value - weighted_sum(terms, first, last, z)) / larger(weighted_sum(terms, first, last, slope), TINY)
 
 
-@kernel
+@inner
 def throw_switches(switches: Any, terms: Any, z: Floats, slope: Floats, span: float) -> None:
     """Decides an interval of `span` days, and leaves each switch's states as they will be at its end.
 

@@ -1,11 +1,12 @@
 """A layout turned into the tables that the kernels walk.
 
-Kernels keep all that they know of eight members in one vector of rows: states, inputs, and what follows from the two
-(controller outputs, flows, the water at clarifiers and sinks). The tables hold row numbers into it.
+Kernels keep all that they know of a block of members in one vector of rows: states, inputs, and what follows from
+the two (controller outputs, flows, the water at clarifiers and sinks). The tables hold row numbers into it.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
@@ -41,7 +42,8 @@ def _record(whole: str, real: str = "") -> np.dtype[Any]:
 
 # `first` and `last` bound a run of links, or of terms, which `middle` splits in two. A row of -1 is none.
 _SIZE = _record(
-    "components states ramped inputs oxygen temperature warmth flows react slopes logic", "rates_at stated_at stiffness"
+    "components states mixed ramped inputs oxygen temperature warmth flows react slopes logic",
+    "rates_at stated_at stiffness",
 )
 _TERM = _record("row", "weight")
 _LINK = _record("source first last")
@@ -49,6 +51,7 @@ _TANK = _record(
     "row first last parameters air transfer pace size aerated level drawn",
     "volume kla_per_air saturation elasticity crowding",
 )
+_SPAN = _record("first last")
 _SINK = _record("row first last")
 _PARAMETER = _record("activity", "value theta")
 _CLARIFIER = _record(
@@ -62,7 +65,10 @@ _SWITCH = _record("row output first middle last witness", "start stop least_off 
 
 
 class Tables(NamedTuple):
+    """`staged` are the runs of states that go through the stages of a step. The first `size.mixed` are the tanks'."""
+
     size: Any
+    staged: Any
     terms: Any
     links: Any
     tanks: Any
@@ -94,6 +100,14 @@ def readout(sums: Iterable[Sum]) -> Readout:
 
 def _table(kind: np.dtype[Any], records: Sequence[Mapping[str, Any]]) -> Any:
     return np.array([tuple(record[name] for name in kind.names or ()) for record in records], kind)
+
+
+def _in_single_precision(table: Any) -> Any:
+    if not table.dtype.names:
+        return table.astype(np.float32) if table.dtype == float else table
+    kind = [(name, np.float32 if table.dtype[name].kind == "f" else np.int64) for name in table.dtype.names]
+    with np.errstate(over="ignore"):
+        return table.astype(np.dtype(kind, align=True))
 
 
 def in_order(formulas: Iterable[Formula]) -> list[Formula]:
@@ -132,6 +146,16 @@ class Wiring:
         self._terms: list[tuple[int, float]] = []
         self._parameters: list[Mapping[str, float]] = []
         self.tables = self._tables(sinks)
+
+    @cached_property
+    def quick_tables(self) -> Tables:
+        """For a quick run: in single precision, and with what is dissolved in the clarifiers left out of the stages."""
+        tables, edges, code = Tables._make(map(_in_single_precision, self.tables)), [0], self.kinetics.code(32)
+        dissolved = int(np.count_nonzero(~self.kinetics.settles))
+        for unit in tables.clarifiers[tables.clarifiers["layers"] > 0]:
+            edges += [unit["row"] + unit["layers"], unit["row"] + (1 + dissolved) * unit["layers"]]
+        tables.size["react"], tables.size["slopes"] = code.react, code.slopes
+        return tables._replace(staged=np.array([*edges, len(self.states)], np.int64).view(_SPAN))
 
     def signal(self, port: str, signal: str) -> Sum:
         return self.weighted(port, self.kinetics.signals[signal])
@@ -272,7 +296,7 @@ class Wiring:
         return max(rates)
 
     def _tables(self, sinks: list[str]) -> Tables:
-        kinetics, layout = self.kinetics, self.layout
+        kinetics, layout, code = self.kinetics, self.layout, self.kinetics.code(64)
         self._drawn: list[dict[str, int]] = []
         self._take(len(layout.clarifiers) + sum(tank.area > 0 for tank in self.vessels))
         clarifiers = [self._clarifier(unit) for unit in layout.clarifiers]
@@ -298,14 +322,15 @@ class Wiring:
         size = {
             "components": len(kinetics.components),
             "states": len(self.states),
+            "mixed": len(self.vessels) * len(kinetics.components),
             "ramped": self.ramped,
             "inputs": len(self.inputs),
             "oxygen": -1 if kinetics.oxygen is None else kinetics.oxygen,
             "temperature": self.applied[TEMPERATURE],
             "warmth": self._one + 1,
             "flows": self._flows,
-            "react": kinetics.code.react,
-            "slopes": kinetics.code.slopes,
+            "react": code.react,
+            "slopes": code.slopes,
             "logic": bool(formulas or lags or switches),
             "rates_at": kinetics.declared.temperature,
             "stated_at": layout.settings[TEMPERATURE],
@@ -313,6 +338,7 @@ class Wiring:
         }
         return Tables(
             _table(_SIZE, [size]),
+            np.array([(0, len(self.states))], _SPAN),
             np.array(self._terms, _TERM),
             _table(_LINK, links),
             _table(_TANK, tanks),
