@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 
@@ -62,3 +62,18 @@ def inner(function: Callable[P, R]) -> Callable[P, R]:
 def apart(function: Callable[P, R]) -> Callable[P, R]:
     """As `inner`, for a large part with several callers. It is compiled once, and not again inside each of them."""
     return cast(Callable[P, R], numba.njit(no_cpython_wrapper=True, **_OPTIONS | {"forceinline": False})(function))
+
+
+def unchecked(compiled: Callable[P, R]) -> Callable[P, R]:
+    """The kernel for the types of its first call. Later calls must have the very same, for nothing checks them.
+
+    It is for kernels with dozens of arrays, whose types take numba longer to work out than a short run takes.
+    """
+    entries: list[Callable[..., R]] = []
+
+    def call(*arguments: Any) -> R:
+        if not entries:
+            entries.append(cast(Any, compiled).compile(tuple(map(numba.typeof, arguments))))
+        return entries[0](*arguments)
+
+    return cast(Callable[P, R], call)

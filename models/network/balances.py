@@ -6,7 +6,7 @@
 from typing import Any
 
 from models.arrays import Floats
-from models.compiling import apart, inner
+from models.compiling import inner
 from models.lanes import WIDTH, Lanes, above, absolute, alike, call, exp, larger, largest, load, smaller, store, width
 from models.network.logic import TINY, control, weighted_sum, work_out
 from models.network.wiring import Tables
@@ -43,13 +43,17 @@ def mix(links: Any, first: int, last: int, flows: int, count: int, z: Floats, ro
     total = alike(z, 0.0)
     for link in range(first, last):
         total += load(z, flows + link) + TINY
-    for component in range(count):
-        store(z, row + component, alike(z, 0.0))
-    for link in range(first, last):
-        share = (load(z, flows + link) + TINY) / total
-        source = links[link].source
+    if first == last:
         for component in range(count):
-            store(z, row + component, load(z, row + component) + share * load(z, source + component))
+            store(z, row + component, total)
+    for link in range(first, last):
+        share, source = (load(z, flows + link) + TINY) / total, links[link].source
+        if link == first:
+            for component in range(count):
+                store(z, row + component, share * load(z, source + component))
+        else:
+            for component in range(count):
+                store(z, row + component, load(z, row + component) + share * load(z, source + component))
     return total
 
 
@@ -66,20 +70,23 @@ def _carry(z: Floats, out: Floats, row: int, layers: int, inlet: int, up: Lanes,
 @inner
 def _settle(unit: Any, z: Floats, out: Floats, fed_solids: Lanes) -> None:
     floor = unit.unsettleable * load(z, unit.fines) * fed_solids
-    speed = load(z, unit.speed) * (unit.layers / unit.depth)
-    upper = alike(z, 0.0)
-    for layer in range(unit.layers):
-        at = unit.row + layer
+    speed, fastest = load(z, unit.speed) * (unit.layers / unit.depth), alike(z, unit.max_velocity)
+    velocity, hindered, flocculant = alike(z, unit.velocity), alike(z, unit.hindered), alike(z, unit.flocculant)
+    top, inlet, threshold = unit.row, unit.row + unit.feed_layer, alike(z, unit.threshold)
+    upper = arriving = alike(z, 0.0)  # what the layer above could pass down, and what settles into that layer
+    for at in range(top, top + unit.layers):
         solids = load(z, at)
-        velocity = unit.velocity * (exp(unit.hindered * (floor - solids)) - exp(unit.flocculant * (floor - solids)))
-        own = speed * solids * smaller(larger(velocity, 0.0), unit.max_velocity)
-        if layer > 0:
+        free = velocity * (exp(hindered * (floor - solids)) - exp(flocculant * (floor - solids)))
+        own = speed * solids * smaller(larger(free, 0.0), fastest)
+        if at > top:
             flux = smaller(upper, own)
-            if layer <= unit.feed_layer:
-                flux = above(solids, unit.threshold, flux, upper)
-            store(out, at - 1, load(out, at - 1) - flux)
-            store(out, at, load(out, at) + flux)
+            if at <= inlet:
+                flux = above(solids, threshold, flux, upper)
+            store(out, at - 1, load(out, at - 1) + (arriving - flux))
+            arriving = flux
         upper = own
+    bottom = top + unit.layers - 1
+    store(out, bottom, load(out, bottom) + arriving)
 
 
 @inner
@@ -142,8 +149,9 @@ def _clarify(net: Tables, unit: Any, z: Floats, out: Floats) -> None:
         escaping = 1.0 - load(z, unit.capture) if unit.capture >= 0 else load(z, unit.fines) / solids
         over = above(drawn, TINY, smaller(escaping, 1.0), 1.0)
         under = over + (1.0 - over) * flow / larger(drawn, TINY)
+    feed, overflow, underflow = unit.feed, unit.over, unit.under
     for component in range(size.components):
-        fed = load(z, unit.feed + component)
+        fed = load(z, feed + component)
         top = bottom = fed
         if net.settles[component]:
             top, bottom = fed * over, fed * under
@@ -152,8 +160,8 @@ def _clarify(net: Tables, unit: Any, z: Floats, out: Floats) -> None:
             if not is_quick(z):
                 _carry(z, out, row, layers, unit.feed_layer, up, down, fed)
             top, bottom = load(z, row), load(z, row + layers - 1)
-        store(z, unit.over + component, top)
-        store(z, unit.under + component, bottom)
+        store(z, overflow + component, top)
+        store(z, underflow + component, bottom)
 
 
 @inner
@@ -189,7 +197,7 @@ def _follow(net: Tables, z: Floats, out: Floats) -> None:
         store(out, net.switches[at].row + 1, alike(z, 0.0))
 
 
-@apart
+@inner
 def derivatives(net: Tables, z: Floats, p: Floats, out: Floats) -> None:
     size = net.size[0]
     count, flows = size.components, size.flows

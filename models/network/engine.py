@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Bools, Floats
+from models.compiling import unchecked
 from models.kinetics import Kinetics
 from models.lanes import WIDTH, aligned
 from models.network.chebyshev import STRONG_DAMPING, USUAL_DAMPING, stage_weights
@@ -21,6 +22,7 @@ TOLERANCE = 8e-3
 QUICK_FROM = 2e-2
 """The tolerance from which a run is a quick one, as `stepping` describes it."""
 _LEVEL_FLOOR = 0.01  # m: an error in a nearly empty tank's level is one in all its concentrations
+_precisely, _quickly, _production_at = unchecked(integrate), unchecked(integrate), unchecked(production_at)
 _NOTHING = readout([])
 _NO_SOURCES = Sources(np.zeros(0, np.int64), np.zeros((0, 0)), _NOTHING, np.zeros((0, 0)))
 
@@ -37,8 +39,10 @@ class Run(NamedTuple):
     clipped: float
 
 
-def _plain(array: Floats) -> Floats:
+def _plain(array: Floats, axes: int) -> Floats:
     """Of the one type that the kernels were compiled for."""
+    if array.ndim != axes:
+        raise ValueError(f"an array has {array.ndim} axes where the engine needs {axes}")
     return array if array.flags.carray and array.dtype == float else np.array(array, float, order="C")
 
 
@@ -129,15 +133,19 @@ class Network:
         knots = times.tolist()
         if inputs.shape[2] not in (1, members) or not all(map(lt, knots, knots[1:])):
             raise ValueError("the inputs must have the state's members, and times that rise")
-        if len(sources.rows) and sources.rates.shape != (max(len(times) - 1, 1), len(sources.rows)):
-            raise ValueError("the sources must have a rate for each interval")
+        if sources is not _NO_SOURCES:
+            rows, rates, filled, ceilings = sources
+            fits = rates.shape == (len(times) - 1, len(rows)) and ceilings.shape in ((len(rows), 1), state[rows].shape)
+            if not fits:
+                raise ValueError("the sources must have a rate for each interval, and the state's members")
+            sources = Sources(np.array(rows, np.int64), _plain(rates, 2), filled, _plain(ceilings, 2))
         quick = not isinstance(tolerance, np.ndarray) and tolerance >= QUICK_FROM
         ends, lost = np.empty(state.shape), np.empty(members, bool)
         values = np.empty((len(times), len(wanted.bounds) - 1, members))
-        clipped = integrate(
-            self.wiring.quick_tables if quick else self.wiring.tables, _room(self._rows, quick, get_ident()),
-            stage_weights(STRONG_DAMPING if quick else USUAL_DAMPING), self._floors, self.concentrations,
-            _plain(state), _plain(times), _plain(inputs), np.array(tolerance, float, ndmin=1), sources, wanted,
+        tables, work = self.wiring.quick_tables if quick else self.wiring.tables, _room(self._rows, quick, get_ident())
+        clipped = (_quickly if quick else _precisely)(
+            tables, work, stage_weights(STRONG_DAMPING if quick else USUAL_DAMPING), self._floors, self.concentrations,
+            _plain(state, 2), _plain(times, 1), _plain(inputs, 3), np.array(tolerance, float).ravel(), sources, wanted,
             ends, values, lost,
         )  # fmt: skip
         return Run(ends, values, lost, clipped)
@@ -145,13 +153,14 @@ class Network:
     def slopes(self, state: Floats, inputs: Floats) -> Floats:
         """d(state)/dt for each member, under one column of inputs."""
         results, work = np.empty(state.shape), _room(self._rows, False, get_ident())
-        slopes_at(self.wiring.tables, work, _plain(state), _plain(inputs), results)
+        slopes_at(self.wiring.tables, work, _plain(state, 2), _plain(inputs, 2), results)
         return results
 
     def production(self, state: Floats, inputs: Floats) -> Floats:
         """(tanks, components, members): what the reactions make a day, under each member's own inputs."""
         results = np.empty((len(self.layout.tanks), len(self.kinetics.components), state.shape[1]))
-        production_at(self.wiring.tables, _room(self._rows, False, get_ident()), _plain(state), _plain(inputs), results)
+        work = _room(self._rows, False, get_ident())
+        _production_at(self.wiring.tables, work, _plain(state, 2), _plain(inputs, 2), results)
         return results
 
     def _error_floors(self) -> Floats:

@@ -8,7 +8,7 @@ from models.compiling import inner, kernel
 from models.lanes import absolute, alike, call, gather, given, larger, largest, load, scatter, smaller, store, width
 from models.network.balances import derivatives, mix, set_conditions
 from models.network.logic import TINY, hold_switches, throw_switches, weighted_sum, work_out
-from models.network.stepping import Work, copy_rows, cross, slopes_with_sources
+from models.network.stepping import Work, copy_rows, cross, set_slope
 from models.network.wiring import Readout, Tables
 
 _FIRST_STEP = 5 / 1440
@@ -117,8 +117,9 @@ def integrate(
             copy_rows(work.next, 0, z, states, size.inputs)
             if knot == 0 or size.logic or len(sources.rows) or largest(change) > 0:
                 _prepare(net, work)
-                _set_sources(work, sources, knot, member)
-                slopes_with_sources(net, work, sources.rows, work.slope)
+                if last:
+                    _set_sources(work, sources, knot, member)
+                set_slope(net, work, sources.rows)
             if knot == 0:
                 _read(net, z, wanted, results, knot, member)
             if not last:
@@ -127,7 +128,7 @@ def integrate(
             if len(net.switches):
                 throw_switches(net.switches, net.terms, z, work.slope, span)
                 work_out(net.sampled, net.terms, z)
-                slopes_with_sources(net, work, sources.rows, work.slope)
+                set_slope(net, work, sources.rows)
             if knot == 0 or len(net.switches):
                 copy_rows(z, 0, work.start, 0, states)
             _take(inputs, (knot + 1) * size.inputs, ramped, member, work.ramp, 0)

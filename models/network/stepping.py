@@ -53,11 +53,16 @@ def copy_rows(source: Floats, first: int, target: Floats, row: int, count: int) 
 
 
 @inner
-def slopes_with_sources(net: Tables, work: Work, sourced: Ints, out: Floats) -> None:
+def _slopes(net: Tables, work: Work, sourced: Ints, out: Floats) -> None:
     derivatives(net, work.z, work.p, out)
     for at in range(len(sourced)):
         row = sourced[at]
         store(out, row, load(out, row) + load(work.added, 2 * at) - load(work.added, 2 * at + 1) * load(work.z, row))
+
+
+@apart
+def set_slope(net: Tables, work: Work, sourced: Ints) -> None:
+    _slopes(net, work, sourced, work.slope)
 
 
 @inner
@@ -89,7 +94,7 @@ def _try_step(net: Tables, work: Work, sourced: Ints, weights: Floats, stages: i
                 store(before, at, latest)
         _move_inputs(work, size.states, size.ramped, step * (weights[stages, stage, 4] - reached))
         reached = weights[stages, stage, 4]
-        slopes_with_sources(net, work, sourced, out)
+        _slopes(net, work, sourced, out)
 
 
 @inner
