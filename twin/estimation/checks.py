@@ -14,6 +14,7 @@ _JITTER_KNOWN = 20  # readings, after which their own jitter says more than the 
 _JITTER_MEMORY = 300  # readings, over which the jitter is averaged: about a day
 _LEAST_NOISE = 0.6  # of the usual noise, since a transmitter's damping hides noise and not error
 _OUTLIER = 4.0  # times its running mean: the most that one bend or gap counts for
+_BEND = 0.8 * math.sqrt(6)  # deviations of white noise, which is the mean size of its second difference
 _GAP_MEMORY = 20  # readings, over which the time between them is averaged
 _SILENT_GAPS = 4  # usual gaps or steps with no reading, and at least an hour: more than a few lost messages
 
@@ -77,7 +78,7 @@ class Check:
         self.probe, self._step = probe, step
         self.history = History("waiting", start)
         self.fresh = True
-        low, high = probe.range
+        self._low, self._high = low, high = probe.range
         self._top = high - _AT_TOP * (high - low) if high < math.inf else high
         self._judged_elsewhere = ("spike", "shifted", "cleaning") if probe.role == "process" else ("shifted",)
         table = probe.table
@@ -85,13 +86,16 @@ class Check:
         # Pumps, blowers and set-points may stand still for weeks, and so may a thermometer's last digit.
         lively = probe.role in ("process", "influent", "feed", "plain") or probe.place == "influent"
         self._can_stick = lively and not table.on_change
+        self._can_hold, self._is_air = self._can_stick and probe.role != "setting", probe.signal == "air"
+        self._on_change, self._noise_stated = table.on_change, bool(table.noise)
+        self._pause_kept = math.exp(-step / _PAUSE_MEMORY)
 
     @property
     def health(self) -> SensorHealth:
         past = self.history
         same_since = past.raw_since if past.status in ("pinned", "frozen") else past.same_since
         lapses = round(past.lapses_at(past.last_seen or 0)) if past.lapses else 0
-        return SensorHealth(past.status, past.since, past.last_seen, same_since, past.why, lapses)
+        return tuple.__new__(SensorHealth, (past.status, past.since, past.last_seen, same_since, past.why, lapses))
 
     @property
     def usable(self) -> bool:
@@ -100,7 +104,8 @@ class Check:
     @property
     def steps_apart(self) -> float:
         """The usual number of steps from one result to the next."""
-        return 1.0 if self.probe.table.on_change else max((self.history.hold or self.history.gap) / self._step, 1.0)
+        steps = (self.history.hold or self.history.gap) / self._step
+        return 1.0 if steps < 1.0 or self._on_change else steps
 
     @property
     def experienced(self) -> bool:
@@ -113,11 +118,12 @@ class Check:
 
         An analyser's results are too far apart for that: what looks like jitter is the process.
         """
-        floor, share = self.probe.noise
+        (floor, share), past = self.probe.noise, self.history
         stated = math.hypot(floor, share * value)
-        if self.probe.table.noise or self.history.hold or self.history.count < _JITTER_KNOWN:
+        if self._noise_stated or past.hold or past.count < _JITTER_KNOWN:
             return stated
-        return max(self.history.jitter, _LEAST_NOISE * stated)
+        least = _LEAST_NOISE * stated
+        return least if least > past.jitter else past.jitter
 
     def screen(self, time: int, value: float | None, last: float | None, seen: int | None) -> float | None:
         """`value` is the mean of the step's good readings, `last` the last of them, and `seen` the time of its last
@@ -127,21 +133,20 @@ class Check:
         """
         past, self.fresh = self.history, True
         if seen is not None:
-            if past.last_seen is not None:
-                gap = min(seen - past.last_seen, _OUTLIER * past.gap or DAY)
-                past.gap += (gap - past.gap) / min(past.count + 1, _GAP_MEMORY)
+            if past.last_seen is not None and (gap := float(seen - past.last_seen)) != past.gap:
+                past.gap += (min(gap, _OUTLIER * past.gap or DAY) - past.gap) / min(past.count + 1, _GAP_MEMORY)
             past.last_seen = seen
         if value is None or last is None:
             return self._without_value(time, seen)
         past.last_good = time
-        low, high = self.probe.range
+        low, high = self._low, self._high
         if not (low <= value <= high or self._is_nearly_in_range(value)) or value > _IMPOSSIBLE:
             self.refuse("range", time)
             return None
         if fault := self.failures.judge(past, time, value, value >= self._top):
             self.refuse(fault, time)
             return None
-        if self._can_stick and self.probe.role != "setting":
+        if self._can_hold:
             self._follow_hold(time, last)
             # The mean of a step in which the result changed is a value that the analyser never gave.
             value = last if past.hold and low <= last <= high else value
@@ -149,9 +154,9 @@ class Check:
         if self._is_stuck(time, value) and not at_top and not past.stopped:
             self.mark("stuck", time)
             return None
-        if self.probe.signal == "air" and self.failures.reads_nothing(past, value):
+        if self._is_air and self.failures.reads_nothing(past, value):
             return max(value, low)  # Only its tank's DO can tell whether that is true, so the status waits for that.
-        if past.status not in self._judged_elsewhere:
+        if (at_top or past.status != "ok") and past.status not in self._judged_elsewhere:
             self.mark("saturated" if at_top else "ok", time)
         if past.status in USABLE and not past.stopped:
             self.failures.learn(past, time, value)
@@ -204,7 +209,7 @@ class Check:
         For a probe that was lately at fault, it is enough to be halfway back to that error.
         """
         past = self.history
-        if past.status == "ok" and past.jump:
+        if past.jump and past.status == "ok":
             towards = (value - expected) * math.copysign(1, past.jump)
             if towards > max(_RELAPSE_SHARE * abs(past.jump), _RELAPSE_NOISES * self.noise(expected)):
                 return True
@@ -217,7 +222,7 @@ class Check:
     def compare(self, time: int, value: float, expected: float, spread: float, alone: bool) -> None:
         """Judges a reading against the model. A jump counts against the probe only if it jumps `alone`."""
         past, residual = self.history, value - expected
-        if past.status == "ok" and time - past.since > _RELAPSES_WITHIN:
+        if past.jump and past.status == "ok" and time - past.since > _RELAPSES_WITHIN:
             past.jump = 0.0
         if past.status in ("spike", "shifted"):
             self._judge_suspect(time, residual, math.hypot(spread, self.noise(expected)))
@@ -271,9 +276,11 @@ class Check:
         past = self.history
         if last != past.last:
             if past.changed is not None:
-                past.runs = [*past.runs[1 - _RUNS_KEPT :], time - past.changed]
-                usual = sorted(past.runs)[len(past.runs) // 2]
-                holds = len(past.runs) >= _RUNS_KNOWN and usual > _HOLDING * max(past.gap, self._step)
+                runs = past.runs
+                runs.append(time - past.changed)
+                del runs[:-_RUNS_KEPT]
+                usual = sorted(runs)[len(runs) // 2]
+                holds = usual > self._step and len(runs) >= _RUNS_KNOWN and usual > _HOLDING * max(past.gap, self._step)
                 past.hold = min(usual, _LONGEST_HOLD) if holds else 0.0
             past.last, past.changed = last, time
         else:
@@ -305,14 +312,12 @@ class Check:
             past.repeats += 1
         else:
             change = value - past.value if past.count else 0.0
-            # For white noise, the second difference has six times the variance; its mean size is 0.8 of its deviation.
-            bend = abs(change - past.change) / (0.8 * math.sqrt(6))
-            past.jitter += (min(bend, _OUTLIER * past.jitter or bend) - past.jitter) / min(
-                past.count + 1, _JITTER_MEMORY
-            )
+            bend, most = abs(change - past.change) / _BEND, _OUTLIER * past.jitter
+            readings = past.count + 1 if past.count < _JITTER_MEMORY else _JITTER_MEMORY
+            past.jitter += ((most if 0.0 < most < bend else bend) - past.jitter) / readings
             if past.repeats and past.status == "ok":  # A pause in a fault is no habit.
                 past.longest_still = max(past.longest_still, time - past.same_since)
-            past.longest_still *= math.exp(-self._step / _PAUSE_MEMORY)
+            past.longest_still *= self._pause_kept
             past.value, past.change, past.same_since, past.repeats = value, change, time, 0
         past.count += 1
         if not self._can_stick or past.repeats < _STUCK_REPEATS:

@@ -21,19 +21,20 @@ def set_aside(
     has just stepped up, and `calm` that no upset is under way.
     """
     for check, expected in probes:
-        past, value = check.history, plausible[check.probe.tag]
+        past = check.history
         if past.status == "cleaning" and past.since < time:
             _follow(time, check, expected, probes)
         elif past.status != "ok" or not check.fresh or past.repeats:
             continue
         elif check.probe.signal == "do":
-            rise = min(past.change, value - expected - past.residual, value - expected)
-            if rise > _AIR_RISE and not more_air and (past.lasting < _LASTING or check.jumped(value, expected)):
+            value = plausible[check.probe.tag]
+            rose = past.change > _AIR_RISE and min(value - expected, value - expected - past.residual) > _AIR_RISE
+            if rose and not more_air and (past.lasting < _LASTING or check.jumped(value, expected)):
                 _begin(time, check, expected, probes, calm)
-        elif _at_zero(check) and past.change < -_FALL_NOISES * check.noise(expected):
+        elif past.change < 0.0 and _at_zero(check) and past.change < -_FALL_NOISES * check.noise(expected):
             beside = [pair for pair in _beside(check, probes) if _at_zero(pair[0]) and pair[0].history.status == "ok"]
             together = len(beside) > 1 and all(each.history.value <= 0 for each, _ in beside)
-            if expected > -past.change / 2 and (together or check.jumped(value, expected)):
+            if expected > -past.change / 2 and (together or check.jumped(plausible[check.probe.tag], expected)):
                 for each, its_own in beside:
                     _begin(time, each, its_own, probes, calm)
 

@@ -60,6 +60,9 @@ class Failures:
         # Every bubble or floc that passes makes a sound turbidity probe leap.
         steady = probe.role == "plain" and probe.signal != "turbidity"
         self._can_swing = probe.role == "process" or steady or self._own is not None
+        self._counts_repeats = probe.role == "plain" or self._own is not None
+        self._level_pace, self._peak_kept = step / _LEVEL_MEMORY, 1 - step / _PEAK_MEMORY
+        self._least_level = _CLEAR_OF_ZERO * probe.noise[0]
 
     def judge(self, past: History, time: int, value: float, at_top: bool) -> SensorStatus | None:
         """What is wrong with this step's `value`, if anything. `at_top` says that it is at the top of its range."""
@@ -69,7 +72,8 @@ class Failures:
         else:
             past.raw, past.raw_since, past.raw_repeats = value, time, 0
             past.leapt = value > _ONE_LEAP * before
-        fault = self._own(past, time, value, before, at_top) if self._own else None
+        own = self._own
+        fault = own(past, time, value, before, at_top) if own else None
         if fault == "pinned" and past.raw_repeats > _SURE_REPEATS:
             past.pin = value
         if fault != "dead" and self._can_swing and self._is_wild(past, time, value, before):
@@ -78,16 +82,19 @@ class Failures:
 
     def learn(self, past: History, time: int, value: float) -> None:
         """Takes a `value` that has passed every check into the sensor's habits."""
-        past.believed += 1
+        believed = past.believed = past.believed + 1
         past.believed_at = time
         if self._own:
-            level = past.level or self._usual or value
-            pace = max(1 / (past.believed + _FILE_READINGS), self._step / _LEVEL_MEMORY)
-            past.level = level + pace * (min(value, _MOST_PULL * level) - level)
-            reached = min(value, _PEAK_GROWTH * past.peak) if past.believed > KNOWN and past.peak else value
-            past.peak = max(past.peak * (1 - self._step / _PEAK_MEMORY), reached)
-        if self._own or self._probe.role == "plain":
-            past.repeating += (bool(past.raw_repeats) - past.repeating) / min(past.believed, _REPEATS_MEMORY)
+            level, peak = past.level or self._usual or value, past.peak
+            pace, most = 1 / (believed + _FILE_READINGS), _MOST_PULL * level
+            pace = pace if pace > self._level_pace else self._level_pace
+            past.level = level + pace * ((most if value > most else value) - level)
+            past.peak = peak * self._peak_kept
+            if value > past.peak:
+                past.peak = min(value, _PEAK_GROWTH * peak) if believed > KNOWN and peak > 0 else value
+        if self._counts_repeats:
+            repeats = 1.0 if past.raw_repeats else 0.0
+            past.repeating += (repeats - past.repeating) / (believed if believed < _REPEATS_MEMORY else _REPEATS_MEMORY)
 
     def reads_nothing(self, past: History, value: float) -> bool:
         """Whether a flow of water or air is as good as zero."""
@@ -95,7 +102,7 @@ class Failures:
 
     def _of_inlet(self, past: History, time: int, value: float, before: float, at_top: bool) -> SensorStatus | None:
         level = past.level or self._usual
-        if level <= _CLEAR_OF_ZERO * self._probe.noise[0]:
+        if level <= self._least_level:
             return None
         sudden = past.status == "dead" or value < _SUDDEN_FALL * before
         if value < (_DEAD_IF_SUDDEN if sudden else _DEAD) * level:
@@ -111,7 +118,7 @@ class Failures:
         return "spike" if doubted else None
 
     def _of_flow(self, past: History, time: int, value: float, before: float, at_top: bool) -> SensorStatus | None:
-        peak = max(past.peak, self._usual)
+        peak = past.peak if past.peak > self._usual else self._usual
         if past.believed <= KNOWN or not peak:
             return None
         if value > _ABSURD_FLOW * peak:
@@ -137,9 +144,8 @@ class Failures:
             return "dead"
         if at_top or value == past.pin:
             return "pinned"
-        if past.believed > KNOWN and abs(value - past.value) > _WARMING + _WARMING_AN_HOUR * (
-            (time - past.believed_at) / HOUR
-        ):
+        beyond = abs(value - past.value) - _WARMING
+        if beyond > 0.0 and past.believed > KNOWN and beyond > _WARMING_AN_HOUR * (time - past.believed_at) / HOUR:
             return "pinned" if time - past.raw_since >= HOUR else "range"
         return None
 
@@ -151,8 +157,7 @@ class Failures:
         return past.raw_repeats > (past.repeating > _NEVER_REPEATS) + (not past.leapt)
 
     def _is_wild(self, past: History, time: int, value: float, before: float) -> bool:
-        within, enough = (_FLOW_SWINGS_WITHIN, _FLOW_SWINGS) if self._flows else (_SWINGS_WITHIN, _SWINGS)
-        if past.swings and time - past.last_swing > within:
+        if past.swings and time - past.last_swing > (_FLOW_SWINGS_WITHIN if self._flows else _SWINGS_WITHIN):
             past.swings, past.swing = 0, 0.0
         size, swings = abs(value - before), 0
         if value > self._most >= before:
@@ -163,8 +168,8 @@ class Failures:
         if swings:
             past.first_swing = past.first_swing if past.swings else time
             past.swings, past.swing, past.last_swing = past.swings + swings, value - before, time
-        wild = past.swings >= enough
-        if size > 0 and (not wild or (self._flows and time - past.first_swing > _NEW_DUTY)):
+        wild = past.swings >= (_FLOW_SWINGS if self._flows else _SWINGS)
+        if size > 0.0 and (not wild or (self._flows and time - past.first_swing > _NEW_DUTY)):
             past.large_step = tracked(past.large_step or size, size, past.believed)
         return wild
 

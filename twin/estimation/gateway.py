@@ -24,20 +24,33 @@ class Gateway:
 
     def watch(self, time: int, latest: Mapping[str, float]) -> None:
         """Takes each tag's `latest` reading in this step."""
+        lively = 0
+        for tag, value in latest.items():
+            if self.moving.get(tag, 1.0) > _LIVELY:
+                if value != self.values.get(tag):
+                    self._move(time, latest)
+                    return
+                lively += 1
         changed = {tag for tag, value in latest.items() if value != self.values.get(tag)}
+        if changed and lively < _LEAST and not self.frozen:
+            self._move(time, latest)
+            return
         self.values.update(latest)
-        lively = [tag for tag in latest if self.moving.get(tag, 1.0) > _LIVELY]
-        if not changed.isdisjoint(lively) or (changed and len(lively) < _LEAST and not self.frozen):
-            if self.moved and not self.frozen:
-                self.runs = [*self.runs[1 - _RUNS_KEPT :], time - self.moved]
-            memory = _MEMORY if len(self.runs) == _RUNS_KEPT else _LEAST
-            for tag in latest:
-                share = self.moving.get(tag, 1.0)
-                self.moving[tag] = share + ((tag in changed) - share) / memory
-            self.frozen, self.moved, self.still = False, time, []
-        elif self.frozen:
+        if self.frozen:
             self.still = [tag for tag in self.still if tag not in changed]
-        elif len(lively) >= _LEAST and len(self.runs) >= _RUNS_KNOWN:
+        elif lively >= _LEAST and len(self.runs) >= _RUNS_KNOWN:
             rounds = (time - self.moved) // sorted(self.runs)[len(self.runs) // 2]
-            if rounds >= _LEAST and rounds * len(lively) >= _ENOUGH:
+            if rounds >= _LEAST and rounds * lively >= _ENOUGH:
                 self.frozen, self.still = True, [tag for tag in self.values if tag not in changed]
+
+    def _move(self, time: int, latest: Mapping[str, float]) -> None:
+        """The source has renewed its values."""
+        if self.moved and not self.frozen:
+            self.runs = [*self.runs[1 - _RUNS_KEPT :], time - self.moved]
+        values, moving, memory = self.values, self.moving, _MEMORY if len(self.runs) == _RUNS_KEPT else _LEAST
+        for tag, value in latest.items():
+            share, changed = moving.get(tag, 1.0), value != values.get(tag)
+            if share < 1.0 or not changed:
+                share += (changed - share) / memory
+            moving[tag], values[tag] = share, value
+        self.frozen, self.moved, self.still = False, time, []

@@ -1,4 +1,8 @@
-"""What the sensor checks remember of each sensor."""
+"""What the sensor checks remember of each sensor.
+
+What runs for every reading, here and in the checks, compares in place of calling `min` and `max`, which take several
+times as long.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -10,18 +14,19 @@ KNOWN = 24
 """Results, before which a sensor's own habits count for nothing."""
 
 _QUANTILE_PACE = 0.02  # of a large change's logarithm in a step, once the first hundred readings have placed it
+_PLACED = round(2 / _QUANTILE_PACE) - 2  # readings, by which the first, long paces have come down to that
 _QUANTILE_UP, _QUANTILE_DOWN = 5.0, -0.05  # paces; their ratio makes it the change that one in a hundred exceeds
 
 
 def tracked(large: float, change: float, cases: int) -> float:
     """The change that one reading in a hundred exceeds: `large` so far, after one more `change` in so many `cases`."""
-    pace = max(_QUANTILE_PACE, 2 / (cases + 2))
+    pace = _QUANTILE_PACE if cases >= _PLACED else 2 / (cases + 2)
     if change > large:  # Never past the change itself: the first paces are long, and the way down takes weeks.
         return min(large * math.exp(pace * _QUANTILE_UP), change)
     return large * math.exp(pace * _QUANTILE_DOWN)
 
 
-@dataclass
+@dataclass(slots=True)
 class History:
     """All that is remembered of one sensor, in the engine's units. `gap` is its usual time between readings.
 

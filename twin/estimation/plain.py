@@ -172,6 +172,8 @@ class PlainSensors:
 
     def estimates(self) -> dict[str, Band]:
         """In each tag's own unit."""
+        if not self._sensors:
+            return {}
         return {
             tag: Band(*map(sensor.probe.scale.outward, sensor.estimate(self._time)))
             for tag, sensor in self._sensors.items()
@@ -179,6 +181,8 @@ class PlainSensors:
 
     def excursions(self) -> tuple[Excursion, ...]:
         """Those that are not yet over, oldest first."""
+        if not self._sensors:
+            return ()
         found = [each.excursion for each in self._sensors.values() if each.excursion and each.is_open(self._time)]
         return tuple(sorted(found, key=lambda each: each.since))
 

@@ -1,7 +1,6 @@
 """Screening: a step's readings through each sensor's checks, before the filter sees them."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple
@@ -26,8 +25,11 @@ from twin.times import HOUR
 _GUESSED_AFTER = HOUR // 2  # without readings, after which the filter may move a series freely
 ABOVE_SATURATION = 1.8
 """Times the stated DO saturation: water at 0 °C holds that much more than at 25 °C."""
+_LARGEST = 1e30  # A larger reading is some system's mark for none.
 _GATEWAY = "#gateway"  # its key among the notes, which no tag can be
-_SETTING_JUMP = 8  # times its jitter: a step of a blower or pump that can explain a jump in a probe
+_SETTING_JUMP = 8.0  # times its jitter: a step of a blower or pump that can explain a jump in a probe
+
+_ByTag = dict[str, float]
 
 
 class Screened(NamedTuple):
@@ -35,7 +37,8 @@ class Screened(NamedTuple):
 
     `plausible` holds the means that passed their own checks, and `series` those that drive the model, or NaN.
     Both are corrected to the lab's scale, and `labs` are the results that were not spent on that.
-    `lateness` is how far back in the step each tag's readings lie on average, as a share of it.
+    `lateness` is how far back in the step each tag's readings lie on average, as a share of it, unless that
+    is zero.
     """
 
     time: int
@@ -68,19 +71,30 @@ class Compared(NamedTuple):
     steps: list[float]
 
 
-def _good(readings: Sequence[Reading]) -> dict[str, list[Reading]]:
-    good: dict[str, list[Reading]] = defaultdict(list)
-    for reading in readings:
-        if reading.good and abs(reading.value) < 1e30:
-            good[reading.tag].append(reading)
-    return good
+def _gathered(time: int, readings: Sequence[Reading]) -> tuple[_ByTag, _ByTag, _ByTag, dict[str, int]]:
+    """Of each tag's good readings up to `time`: their mean, the last, and their mean age unless that is zero.
 
-
-def _means(groups: dict[str, list[Reading]]) -> dict[str, float]:
-    return {
-        tag: float(group[0].value) if len(group) == 1 else sum(each.value for each in group) / len(group)
-        for tag, group in groups.items()
-    }
+    Then the time of its last reading of any quality.
+    """
+    means: _ByTag = {}
+    ages: _ByTag = {}
+    last, seen = {}, {}
+    counts: dict[str, int] = {}
+    for when, tag, value, good in readings:
+        seen[tag] = when
+        if good and -_LARGEST < value < _LARGEST:
+            last[tag] = value = float(value)
+            if tag in means:
+                means[tag], counts[tag] = means[tag] + value, counts.get(tag, 1) + 1
+            else:
+                means[tag] = value
+            if when != time:
+                ages[tag] = ages.get(tag, 0) + time - when
+    for tag, count in counts.items():
+        means[tag] /= count
+        if tag in ages:
+            ages[tag] /= count
+    return means, last, ages, seen
 
 
 class Screen:
@@ -102,8 +116,11 @@ class Screen:
         self._polled = {p.tag for p in live if p.estimated and not p.table.on_change and p.signal != "setpoint"}
         self._air_meters = [AirMeter(self._plant, probe, self.checks) for probe in live if probe.signal == "air"]
         self.compared = [probe for probe in live if probe.role == "process"]
-        self._compared_checks = [self.checks[probe.tag] for probe in self.compared]
+        self._compared = [(at, probe.tag, self.checks[probe.tag]) for at, probe in enumerate(self.compared)]
+        self._sensors = [(tag, check, *check.probe.scale) for tag, check in self.checks.items()]
         self._meters = {name: [self.checks[tag] for tag in tags] for name, tags in forcing.tags.items()}
+        self._metered = [name for name, checks in self._meters.items() if checks]
+        self._settings = [self._meters[name] for name in forcing.settings]
         # Only an outage can change the answer, so without any it is the same at all times.
         self._may_be_out = {
             tag for tag in self._plant.probes if self._plant.file.outages or self._plant.out_of_service(tag, start)
@@ -112,39 +129,31 @@ class Screen:
         self.plain = PlainSensors(self._plant, self.checks)
 
     def screen(self, time: int, readings: Sequence[Reading]) -> Screened:
-        good = _good(readings)
-        measured = means = _means(good)
+        means, last, ages, seen = _gathered(time, readings)
+        measured, plausible, lateness = means, {}, {}
         if self._may_be_out:
             readings = [each for each in readings if not self._plant.out_of_service(each.tag, each.time)]
-            means = _means(good := _good(readings))
-        seen = {each.tag: each.time for each in readings}
-        plausible, lateness = {}, {}
-        stopped = [feed for feed in self._plant.feeds if self._is_stopped(feed, means)]
-        self._gateway.watch(time, {tag: group[-1].value for tag, group in good.items() if tag in self._polled})
-        for tag, check in self.checks.items():
-            if tag in self._may_be_out and self._plant.out_of_service(tag, time):
-                check.service(time)
+            means, last, ages, seen = _gathered(time, readings)
+        stopped = [feed for feed in self._plant.feeds if self._is_stopped(feed, means)] if self._plant.feeds else []
+        polled = self._polled
+        self._gateway.watch(time, last if last.keys() <= polled else {tag: last[tag] for tag in last if tag in polled})
+        any_idle = self._may_be_out or self._gateway.still or stopped
+        for tag, check, scale, offset in self._sensors:
+            if any_idle and self._is_idle(check, time, seen.get(tag), stopped):
                 continue
-            if tag in self._gateway.still:
-                check.freeze(time, seen.get(tag))
-                continue
-            if check.probe.role == "feed" and tag in seen and check.probe.place in stopped:
-                check.rest(time, seen[tag])
-                continue
-            value = last = None
-            if group := good.get(tag):
-                value = last = check.probe.scale.inward(means[tag])
-                ago: float = time - group[0].time
-                if len(group) > 1:
-                    last = check.probe.scale.inward(group[-1].value)
-                    ago = sum(time - each.time for each in group) / len(group)
-                lateness[tag] = ago / self._plant.step
-            if (value := check.screen(time, value, last, seen.get(tag))) is not None:
+            if tag in means:
+                value = check.screen(time, means[tag] * scale + offset, last[tag] * scale + offset, seen[tag])
+                if tag in ages:
+                    lateness[tag] = ages[tag] / self._plant.step
+            else:
+                value = check.screen(time, None, None, seen.get(tag))
+            if value is not None:
                 plausible[tag] = value
         for meter in self._air_meters:
             meter.verify(time, plausible)
         self.plain.follow(time, plausible)
-        labs = [reading for reading in readings if reading.good and reading.tag not in self.checks]
+        only_live = seen.keys() <= self.checks.keys()
+        labs = [] if only_live else [each for each in readings if each.good and each.tag not in self.checks]
         if self.pairs:
             plausible = self.pairs.corrected(time, plausible)
             labs = self.pairs.learn(time, self._series(plausible)[0], labs)
@@ -163,44 +172,50 @@ class Screen:
         Only while the plant is `calm` can a jump count against a probe. `standing` says for how long it may.
         The readings of probes that are being cleaned are taken out of `plausible`.
         """
-        (mean, spread), checks = means_and_spreads(expected).tolist(), self._compared_checks
-        present = [(at, check) for at, check in enumerate(checks) if check.probe.tag in plausible]
-        steps = [self._setting_step(time, name) for name in self._forcing.settings]
-        set_aside(time, [(check, mean[at]) for at, check in present], plausible, max(steps, default=0) > 0, calm)
-        for at, check in [pair for pair in present if pair[1].history.status == "cleaning"]:
-            del plausible[check.probe.tag]
-            present.remove((at, check))
-        jumps = sum(check.fresh and check.jumped(plausible[check.probe.tag], mean[at]) for at, check in present)
-        jumps += any(steps)
-        used, noise = {}, [1.0] * len(mean)
-        for at, check in present:
-            value, noise[at] = plausible[check.probe.tag], check.noise(mean[at])
-            was_usable = check.usable
-            if check.fresh:
-                check.compare(time, value, min(mean[at], check.probe.range[1]), spread[at], jumps == 1 and calm)
-            if not was_usable:
-                check.reconsider(time, standing(check.probe))
-            counts = check.usable and (check.fresh or not was_usable)
-            if check.history.status == "saturated":  # It says nothing against members that are above its range.
-                counts &= mean[at] < value + spread[at]
-                np.minimum(expected[at], value, out=expected[at])
-                (mean[at],), (spread[at],) = means_and_spreads(expected[at : at + 1]).tolist()
-            if counts:
-                used[at] = Used(value, noise[at], mean[at], spread[at])
-        watching = [check.history.status in ("ok", "spike", "cleaning") for check in checks]
-        return Compared(used, np.array(noise), watching, [check.steps_apart for check in checks])
+        mean, spread = means_and_spreads(expected).tolist()
+        more_air, any_step = self._setting_steps(time)
+        present = [(check, mean[at]) for at, tag, check in self._compared if tag in plausible]
+        set_aside(time, present, plausible, more_air, calm)
+        jumps = int(any_step)
+        for check, its_own in present:
+            if check.history.status == "cleaning":
+                del plausible[check.probe.tag]
+            elif check.fresh and check.jumped(plausible[check.probe.tag], its_own):
+                jumps += 1
+        used, noise, watching, steps, alone = {}, [1.0] * len(mean), [], [], jumps == 1 and calm
+        for at, tag, check in self._compared:
+            past = check.history
+            if tag in plausible:
+                value, noise[at], was_usable = plausible[tag], check.noise(mean[at]), past.status in USABLE
+                if check.fresh:
+                    top = check.probe.range[1]
+                    check.compare(time, value, top if mean[at] > top else mean[at], spread[at], alone)
+                if not was_usable:
+                    check.reconsider(time, standing(check.probe))
+                counts = past.status in USABLE and (check.fresh or not was_usable)
+                if past.status == "saturated":  # It says nothing against members that are above its range.
+                    counts &= mean[at] < value + spread[at]
+                    np.minimum(expected[at], value, out=expected[at])
+                    (mean[at],), (spread[at],) = means_and_spreads(expected[at : at + 1]).tolist()
+                if counts:
+                    used[at] = tuple.__new__(Used, (value, noise[at], mean[at], spread[at]))
+            watching.append(past.status in ("ok", "spike", "cleaning"))
+            steps.append(check.steps_apart)
+        return Compared(used, np.array(noise), watching, steps)
 
     def is_guessed(self, time: int, series: str) -> bool:
         """Whether no sound sensor has read this series lately."""
         for check in self._meters[series]:
             past = check.history
-            if past.status in USABLE and time - (past.last_good or 0) <= max(_GUESSED_AFTER, 2 * past.gap):
+            if past.status in USABLE and (
+                past.last_good == time or time - (past.last_good or 0) <= max(_GUESSED_AFTER, 2 * past.gap)
+            ):
                 return False
         return True
 
     def any_guessed(self, time: int) -> bool:
         """The same for any series that has a sensor."""
-        return any(checks and self.is_guessed(time, name) for name, checks in self._meters.items())
+        return True in [self.is_guessed(time, name) for name in self._metered]
 
     def notes(self) -> dict[str, Any]:
         return {tag: asdict(check.history) for tag, check in self.checks.items()} | {_GATEWAY: asdict(self._gateway)}
@@ -209,6 +224,19 @@ class Screen:
         self._gateway = recalled(Gateway, notes.get(_GATEWAY, {}))
         for tag in self.checks.keys() & notes.keys():
             self.checks[tag].history = recalled(History, notes[tag])
+
+    def _is_idle(self, check: Check, time: int, seen: int | None, stopped: list[str]) -> bool:
+        """Tells a check that its sensor is serviced, behind a frozen gateway, or in a `stopped` feed, if it is."""
+        probe = check.probe
+        if probe.tag in self._may_be_out and self._plant.out_of_service(probe.tag, time):
+            check.service(time)
+        elif probe.tag in self._gateway.still:
+            check.freeze(time, seen)
+        elif probe.role == "feed" and seen is not None and probe.place in stopped:
+            check.rest(time, seen)
+        else:
+            return False
+        return True
 
     def _is_stopped(self, feed: str, means: dict[str, float]) -> bool:
         """Whether a sound meter of this feed shows no flow, or did so last, for its pipe takes a while to fill."""
@@ -227,15 +255,18 @@ class Screen:
         for checks in self._meters.values():
             total, count = 0.0, 0
             for check in checks:
-                if check.probe.tag in plausible and check.usable:
+                if check.probe.tag in plausible and check.history.status in USABLE:
                     total, count = total + plausible[check.probe.tag], count + 1
             series.append(total / count if count else math.nan)
         return np.array(series)
 
-    def _setting_step(self, time: int, name: str) -> float:
-        """By how much a blower or pump has just stepped, or zero."""
-        for tag in self._forcing.tags[name]:
-            past = self.checks[tag].history
-            if time - past.same_since <= self._plant.step and abs(past.change) > _SETTING_JUMP * past.jitter:
-                return past.change
-        return 0.0
+    def _setting_steps(self, time: int) -> tuple[bool, bool]:
+        """Whether a blower or pump has just stepped up, and whether one has stepped either way."""
+        up = either = False
+        for checks in self._settings:
+            for check in checks:
+                past = check.history
+                if abs(past.change) > _SETTING_JUMP * past.jitter and time - past.same_since <= self._plant.step:
+                    up, either = up or past.change > 0, True
+                    break
+        return up, either
