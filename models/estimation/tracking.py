@@ -71,9 +71,9 @@ _wet_of = kernel(wet_of)
 
 
 @kernel
-def _power(known: Tracked, at: int) -> float:
+def _power(dilution: Floats, diluted: Bools, at: int) -> float:
     """Of the flow's excess, by which a series is diluted."""
-    return min(max(known.dilution[at, 0] / known.dilution[at, 1], 0.0), 1.2) if known.diluted[at] else 0.0
+    return min(max(dilution[at, 0] / dilution[at, 1], 0.0), 1.2) if diluted[at] else 0.0
 
 
 @kernel
@@ -89,7 +89,7 @@ def observe(known: Tracked, weights: Floats, terms: Floats, read: Floats, hours:
         departure = read[at] / usual - 1 if is_read else smoothed[at, 0] * math.exp(-hours / _UNREAD_HOURS)
         if at == 0:
             wet[0] -= (_wet_of(departure, scatter) - wet[0]) * math.expm1(-hours / _WET_HOURS)
-        thinned = math.exp(-_power(known, at) * math.log1p(wet[0]))
+        thinned = math.exp(-_power(known.dilution, known.diluted, at) * math.log1p(wet[0]))
         if is_read:
             known.heard[at], departure = True, (1 + departure) / thinned - 1
         known.usual[at], known.departure[at] = usual, departure
@@ -154,23 +154,26 @@ def learn(
             youngest = min(youngest, seen)
         if is_read and wet > _FLOOD:
             flood = math.log1p(wet)
-            thinner = _power(known, at) * flood - math.log(max(1 + known.departure[at], 0.05))
+            thinner = _power(known.dilution, known.diluted, at) * flood - math.log(max(1 + known.departure[at], 0.05))
             known.dilution[at, 0] += days * flood * thinner
             known.dilution[at, 1] += days * flood * flood
     return youngest
 
 
 @kernel
-def describe(known: Tracked, cases: Floats, miss: Floats, features: Floats, error: Floats, power: Floats) -> None:
+def describe(
+    smoothed: Floats, scatters: Floats, dilution: Floats, diluted: Bools, cases: Floats, miss: Floats, features: Floats,
+    error: Floats, power: Floats,
+) -> None:  # fmt: skip
     """Gives the first `FEATURES` (leads, series, features) of a forecast, its `error`, and each `power` of dilution.
 
     The error is the scatter at first, and the usual `miss` (leads, series) once that rests on some days of `cases`.
     """
     for at in range(len(power)):
-        now, scatter, power[at] = known.smoothed[at, 0], known.scatter[at], _power(known, at)
+        now, scatter, power[at] = smoothed[at, 0], scatters[at], _power(dilution, diluted, at)
         excess = now * min(max(abs(now) / (_ORDINARY * scatter) - 1, 0.0), 1.0)
         for lead in range(len(features)):
             features[lead, at, 0], features[lead, at, 1] = now - excess, excess
-            features[lead, at, 2], features[lead, at, 3] = known.smoothed[at, 1], known.smoothed[at, 2]
+            features[lead, at, 2], features[lead, at, 3] = smoothed[at, 1], smoothed[at, 2]
             young = 1 / (1 + cases[lead, at] / 24)
             error[lead, at] = young * scatter + (1 - young) * _DEVIATION * miss[lead, at]

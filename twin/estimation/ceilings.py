@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.estimation.members import cap_sums
+from models.ensemble.bounds import cap_sums, pool_tops, signal_ceilings
 from models.kinetics import Kinetics
 from twin.estimation.forcing import Forcing
 from twin.estimation.localisation import component_of_rows
@@ -66,7 +66,8 @@ class Ceilings:
         self._signals = list(dict.fromkeys(probe.signal for probe in probes))
         self._signal_of = {probe.tag: self._signals.index(probe.signal) for probe in probes}
         self._peaks = np.zeros(len(self._signals))
-        self._per_reading = np.array([self._held_by(s) for s in self._signals]).reshape(-1, len(pools)).T
+        held = np.array([self._held_by(signal) for signal in self._signals]).reshape(-1, len(pools))
+        self._per_peak, self._tanks = np.ascontiguousarray(_ABOVE_READING * held.T), len(plant.layout.tanks)
         places = {probe.tag: (probe.place, probe.signal) for probe in probes}
         self._prepare_names(names, places | {name: (EFFLUENT, name.rpartition(".")[2]) for name in plant.figures})
 
@@ -81,29 +82,30 @@ class Ceilings:
 
     def follow(self, trusted: Mapping[str, float]) -> None:
         """On every step: old peaks fade, and the feeds and the `trusted` readings set new ones."""
-        np.maximum(self._kept * self._fed, self._feeding, out=self._fed)
-        self._peaks *= self._kept
-        self.vouch(trusted)
+        fed = zip(self._fed.tolist(), self._feeding.tolist(), strict=True)
+        self._fed[:] = [max(self._kept * before, now) for before, now in fed]
+        self.vouch(trusted, self._kept)
 
-    def vouch(self, trusted: Mapping[str, float]) -> None:
-        """Raises the ceilings, where they are too low for these readings or lab results."""
-        for tag, value in trusted.items():
-            if (at := self._signal_of.get(tag)) is not None and value > self._peaks[at]:
-                self._peaks[at] = value
+    def vouch(self, trusted: Mapping[str, float], kept: float = 1.0) -> None:
+        """Raises the ceilings where the share that is `kept` of them is too low for these readings or lab results."""
+        peaks = [kept * peak for peak in self._peaks.tolist()]
+        for tag, at in self._signal_of.items():
+            if tag in trusted and trusted[tag] > peaks[at]:
+                peaks[at] = trusted[tag]
+        self._peaks[:] = peaks
 
-    def hold(self, state: Floats, stronger: float) -> None:
-        """Scales down, in place, each member's pools that are too large.
+    def hold(self, state: Floats, stronger: float) -> bool:
+        """Scales down, in place, each member's pools that are too large. Says whether any was.
 
         `stronger` is the most by which the filter takes the influent to exceed what is known of it. The tanks must
         have room for that, or the filter could not learn that the plant file understates the load.
         """
-        cap_sums(state, *self._sums, (stronger * self._tops())[self._pool_of_sum])
+        return cap_sums(state, *self._sums, self._pool_of_sum, self._tops(), stronger)
 
     def of_names(self, state: Floats) -> Floats:
         """The ceiling of each of `names`, which lie at `rows` among those given, for the members' `state`."""
-        tanks, components = len(self._plant.layout.tanks), self._holds.shape[1]
-        thickest = state[: tanks * components].reshape(tanks, components, -1).max(axis=0).max(axis=1)
-        ceilings: Floats = self._per_pool.dot(self._tops()) + self._per_solid.dot(thickest)
+        ceilings = np.empty(len(self.names))
+        signal_ceilings(state, self._tanks, self._tops(), self._per_pool, self._per_solid, ceilings)
         return ceilings
 
     def fed(self, signal: str) -> float:
@@ -122,7 +124,8 @@ class Ceilings:
         return [f"ceiling.read:{probe.signal}"] if probe.tag in self._signal_of else []
 
     def _tops(self) -> Floats:
-        tops: Floats = np.maximum(self._fed, _ABOVE_READING * self._per_reading.dot(self._peaks))
+        tops = np.empty(len(self._pools))
+        pool_tops(self._fed, self._per_peak, self._peaks, tops)
         return tops
 
     def _flows(self, series: Floats) -> dict[str, float]:

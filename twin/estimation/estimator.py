@@ -1,12 +1,13 @@
 """From a step's readings to an assessment: screen, predict, update, diagnose."""
 
 from collections.abc import Mapping, Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
-from models.arrays import averaged
-from models.estimation.kalman import quantiles
+from models.arrays import Floats, averaged
+from models.ensemble.summaries import shown_bands
 from twin.estimation.diagnosis.diagnosis import Diagnosis
 from twin.estimation.fields import Field
 from twin.estimation.filter import Cycle, Filter
@@ -42,23 +43,21 @@ class Estimator:
         stirred = [plant.network.tank_rows(name) for name, unit in plant.units.items() if unit.stirred]
         self._tank_rows = np.array([rows.start for rows in stirred], int)[:, None] + np.arange(len(self._shown))
         self._outlet_rows = {
-            name: {signal: self.filter.readouts.row[f"{name}.{signal}"] for signal in plant.kinetics.signals}
+            name: None if unit.stirred else {s: self.filter.readouts.row[f"{name}.{s}"] for s in plant.kinetics.signals}
             for name, unit in plant.units.items()
-            if not unit.stirred
         }
         probes = [plant.probes.get(name) for name in self.filter.names]
-        self._scale, self._offset = np.array([probe.scale if probe else (1.0, 0.0) for probe in probes]).T
-        self._tops = np.full(len(probes), np.inf)
+        self._scales = np.array([probe.scale if probe else (1.0, 0.0) for probe in probes], float)
+        self._estimated = self.filter.read[: len(probes)]
         self._soft_sensors = SoftSensors(self.forcing, self.filter.readouts.row)
-        self._delivering = list(dict.fromkeys([*Meter(plant).names, FLOW]))
-        self._delivery_rows = np.array([self.filter.readouts.row[name] for name in self._delivering])
+        self._delivering = {name: self.filter.readouts.row[name] for name in (*Meter(plant).names, FLOW)}
         self.remarks: list[str] = []
 
     def step(self, readings: Sequence[Reading]) -> Assessment:
         self._undoing.prepare(self.time)
         self.time += self.plant.step
         screened = self._screen.screen(self.time, readings)
-        cycle = self.filter.predict(screened, generator(self._seed, self.time, Draws.FILTER))
+        cycle = self.filter.predict(screened)
         self.filter.update(cycle, self._diagnosis.calm)
         for intervention in self._diagnosis.examine(cycle):
             self.filter.apply(intervention, cycle)
@@ -75,13 +74,7 @@ class Estimator:
         return tuple(self._hints.standing.values())
 
     def belief(self) -> Belief:
-        known, ensemble = self.filter, self.filter.ensemble
-        offsets = dict(zip(known.names, known.offsets.tolist(), strict=False))
-        ceilings = dict(zip(known.ceilings.names, known.ceilings.of_names(ensemble.state).tolist(), strict=True))
-        return Belief(
-            self.time, self._seed, ensemble.members.copy(), ensemble.fast_spread.copy(),
-            known.influent.state(self.time), offsets, self._diagnosis.crippled(), known.tendency.state(), ceilings,
-        )  # fmt: skip
+        return self._belief(self.filter.ceilings.of_names(self.filter.ensemble.state))
 
     def findings(self) -> tuple[Finding, ...]:
         return self._diagnosis.findings()
@@ -90,14 +83,14 @@ class Estimator:
         return self._screen.pairs.corrections()
 
     def states(self) -> dict[str, dict[str, float]]:
-        """The ensemble's mean of every signal and component, in each tank and clarifier."""
-        read, states = averaged(self.filter.read).tolist(), {}
-        tanks = iter(averaged(self.filter.ensemble.state)[self._tank_rows].dot(self._shown).tolist())
-        for name in self.plant.units:
-            if name in self._outlet_rows:
-                states[name] = {signal: read[row] for signal, row in self._outlet_rows[name].items()}
-            else:
+        """After a step: the ensemble's mean of every signal and component, in each tank and clarifier."""
+        read, states = self.filter.mean_read.tolist(), {}
+        tanks = iter(self.filter.ensemble.means[self._tank_rows].dot(self._shown).tolist())
+        for name, rows in self._outlet_rows.items():
+            if rows is None:
                 states[name] = dict(zip(self._shown_names, next(tanks), strict=True))
+            else:
+                states[name] = {signal: read[row] for signal, row in rows.items()}
         return states
 
     def fields(self) -> list[TankField]:
@@ -142,18 +135,31 @@ class Estimator:
     def stated(self) -> dict[str, float]:
         return dict(zip(self.forcing.series, self.forcing.usual.tolist(), strict=True))
 
+    def _belief(self, ceilings: Floats) -> Belief:
+        known, ensemble = self.filter, self.filter.ensemble
+        return Belief(
+            self.time, self._seed, ensemble.members.copy(), ensemble.fast_spread.copy(),
+            known.influent.state_later(self.time), dict(zip(known.names, known.offsets.tolist(), strict=False)),
+            self._diagnosis.crippled(), known.tendency.state(),
+            dict(zip(known.ceilings.names, ceilings.tolist(), strict=True)),
+        )  # fmt: skip
+
     def _assess(self, cycle: Cycle) -> Assessment:
         known, diagnosis = self.filter, self._diagnosis
-        belief, bands = self.belief(), quantiles(known.read[: len(known.names)])
-        self._tops[known.ceilings.rows] = list(belief.ceilings.values())
-        estimates = (np.minimum(bands, self._tops) - self._offset) / self._scale
-        delivered = averaged(known.read.take(self._delivery_rows, 0))
+        ceilings, read, inputs = (
+            known.ceilings.of_names(known.ensemble.state),
+            known.mean_read.tolist(),
+            cycle.inputs[1],
+        )
+        estimates, soft = self._bands(cycle.values, inputs, ceilings)
+        estimates.update(self._screen.plain.estimates())
+        soft.update(self._screen.pairs.soft())
         return Assessment(
-            belief,
+            self._belief(ceilings),
             cycle.screened.measured,
             cycle.trusted,
-            dict(zip(known.names, map(Band._make, estimates.T.tolist()), strict=True)) | self._screen.plain.estimates(),
-            self._soft(cycle) | self._screen.pairs.soft(),
+            estimates,
+            soft,
             {tag: check.health for tag, check in self._screen.checks.items()},
             diagnosis.findings(),
             diagnosis.calm,
@@ -161,17 +167,17 @@ class Estimator:
             diagnosis.news,
             diagnosis.window,
             cycle.values[1],
-            cycle.inputs[1],
+            inputs,
             diagnosis.normal,
             corrections=self._screen.pairs.corrections(),
             excursions=self._screen.plain.excursions(),
-            delivered=dict(zip(self._delivering, delivered.tolist(), strict=True)),
+            delivered={name: read[row] for name, row in self._delivering.items()},
         )
 
     def _step_fields(self, cycle: Cycle) -> None:
         known, days = self.filter, self.plant.step / DAY
         for field in self._fields:
-            state = averaged(known.ensemble.state)
+            state = known.ensemble.mean_state.copy()
             field.advance(state, averaged(cycle.inputs[0]), days)
             field.follow(state, days)
             for probe in self._screen.compared:
@@ -179,8 +185,15 @@ class Estimator:
                     above, row = field.correct(probe, cycle.trusted.get(probe.tag)), known.readouts.row[probe.tag]
                     known.offsets[row] += min(24 * days, 1.0) * (above - known.offsets[row])
 
-    def _soft(self, cycle: Cycle) -> dict[str, Band]:
-        known, factors, sensors = self.filter, self.filter.ensemble.factors, self._soft_sensors
-        strengths = self.forcing.strengths_of(cycle.values[1:, :, None], factors[None], known.influent.wet[None])
-        soft = sensors.values(known.ensemble.state, factors, known.read, strengths[0], cycle.inputs[1])
-        return dict(zip(sensors.names, map(Band._make, quantiles(soft).T.tolist()), strict=True))
+    def _bands(self, values: Floats, inputs: Floats, ceilings: Floats) -> tuple[dict[str, Band], dict[str, Band]]:
+        """The estimates and the soft sensors, whose members are sorted together."""
+        known, sensors, count = self.filter, self._soft_sensors, len(self._estimated)
+        rows = count + len(sensors.names)
+        members, points = np.empty((rows, known.read.shape[1])), np.empty((len(Band._fields), rows))
+        members[:count] = self._estimated
+        strengths = self.forcing.strengths_of(values[1:, :, None], known.factors, known.wet)
+        sensors.fill(members[count:], known.ensemble.state, known.ensemble.factors, known.read, strengths, inputs)
+        members.sort()
+        shown_bands(members, known.ceilings.rows, ceilings, self._scales, points)
+        bands = map(tuple.__new__, repeat(Band), zip(*points.tolist(), strict=True))  # `Band._make`, without its checks
+        return dict(zip(known.names, bands, strict=False)), dict(zip(sensors.names, bands, strict=True))

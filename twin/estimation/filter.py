@@ -2,10 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from models.arrays import Floats, averaged
+from models.ensemble.noise import draw_normals, jitter_meters
+from models.ensemble.summaries import show
 from models.network import INFLOW
 from models.network.layout import Controller
 from twin.estimation.ceilings import Ceilings
@@ -25,6 +28,7 @@ from twin.plant.energy import Meter
 from twin.plant.plant import Plant
 from twin.plant.probes import Probe
 from twin.plant.readouts import Readouts
+from twin.records.assessment import Draws, generator, key_of
 from twin.records.memory import Views
 from twin.times import DAY, HOUR, QUARTER, local_days
 
@@ -40,7 +44,7 @@ def shown_names(plant: Plant) -> list[str]:
     return [*modelled, *plant.figures]
 
 
-@dataclass
+@dataclass(slots=True)
 class Cycle:
     """What one step saw and did, in the engine's units.
 
@@ -65,7 +69,10 @@ class Cycle:
 
 
 class Filter:
-    """`read` (readouts, members) is what the members show now. Its first rows are the `shown_names`."""
+    """`read` (readouts, members) is what the members show now, and `mean_read` their mean after a step.
+
+    The first rows are the `shown_names`.
+    """
 
     def __init__(self, forcing: Forcing, screen: Screen) -> None:
         self.forcing, self.screen = forcing, screen
@@ -82,13 +89,23 @@ class Filter:
         self.compared_readouts = Readouts(plant, [probe.tag for probe in screen.compared])
         self.compared_rows = np.array([self.readouts.row[probe.tag] for probe in screen.compared], int)
         self.read = np.zeros((len(self.readouts.names), plant.file.twin.members))
+        self.mean_read = np.zeros(len(self.read))
         self.offsets = np.zeros(len(self.readouts.names))
         """What a probe at a position reads above its compartment."""
         self.inflated: dict[str, float] = {}
         """Factors whose fast part has a wider spread for now, because an upset is moving them."""
         self.ceilings = Ceilings(forcing, self.names)
         self._lags, self._reseeding = Lags(screen.compared, plant.step), Reseeding(plant, screen.compared)
-        self._span = np.array([0, plant.step / DAY])
+        self._seed, self._span, self._instant = plant.file.twin.seed, np.array([0, plant.step / DAY]), np.zeros(1)
+        self._tags = [probe.tag for probe in screen.compared]
+        self._first_tags = [(at, tags[0]) for at, tags in enumerate(forcing.tags.values()) if tags]
+        self._controlled = np.flatnonzero(forcing.controlled).tolist()
+        self._sensed = [name for name in (INFLOW, *forcing.measures) if forcing.tags[name]]
+        self._spreads_for: object = None
+        # Views in the shapes that `Forcing` takes, which have an axis for the time.
+        self.factors, self.wet = self.ensemble.factors[None], self.influent.wet[None]
+        self._usual, self._strengths = self.influent.usual[None], self.ensemble.mean_slow[: len(forcing.measures)]
+        self._departures, self._none = self.ensemble.mean_fast[: len(forcing.measures)], np.zeros(len(forcing.measures))
         settings = range(forcing.strengths.stop, forcing.patterned)
         metered = [at for at in settings if not forcing.series[at].endswith(".run")]
         self._metered = np.array(metered, int)
@@ -97,46 +114,44 @@ class Filter:
         self.reseeded: list[str] = []
         """The biomasses that the last step brought back."""
 
-    def predict(self, screened: Screened, random: np.random.Generator) -> Cycle:
+    def predict(self, screened: Screened) -> Cycle:
         """Steps every member to the time of the readings, with process noise."""
-        plant, ensemble, rows, time = self.plant, self.ensemble, self.compared_rows, screened.time
+        plant, ensemble, time = self.plant, self.ensemble, screened.time
         before = self.influent.values.copy()
         self.influent.observe(time, plant.step, screened.series, screened.plausible)
         self._set_spreads(time)
-        ensemble.add_process_noise(random, self.read.take(rows, 0))
-        days = np.array(local_days([time - plant.step, time], plant.zone))
-        values = self._ends(before, screened)
-        inputs = self._inputs(days, values, random)
+        ensemble.add_process_noise(key_of(self._seed, time, Draws.FILTER), self.read, self.compared_rows)
+        start, end = local_days((time - plant.step, time), plant.zone)
+        days, values = np.array((start, end)), self._ends(before, screened)
+        inputs = self._inputs(time, days, values)
         run = plant.network.run(ensemble.state, self._span, inputs, self.compared_readouts.wanted, TOLERANCE)
-        ensemble.state[:] = run.state
-        notes = [note] if (note := ensemble.mend(run.lost, random, days[1])) else []
-        read = self.compared_readouts.finish(run.values)
-        expected = read[1] + self.offsets[rows][:, None]
-        if any(late := [screened.lateness.get(probe.tag, 0.0) for probe in self.screen.compared]):
-            expected += np.array(late)[:, None] * (read[0] - read[1])
-        expected = self._lags.delayed(expected, read)
-        return Cycle(screened, days, values, inputs, expected, notes)
+        note = ensemble.move_to(run.state, run.lost, partial(generator, self._seed, time, Draws.FILTER), end)
+        expected = self._expected(self.compared_readouts.finish(run.values), screened.lateness)
+        return Cycle(screened, days, values, inputs, expected, [note] if note else [])
 
     def update(self, cycle: Cycle, calm: bool) -> None:
         """Corrects the members by the readings. `calm` says that no upset is under way."""
-        screen, ensemble, plausible = self.screen, self.ensemble, cycle.screened.plausible
-        compared = screen.compare(cycle.time, cycle.expected, {} if cycle.notes else plausible, calm, self.standing)
-        prior = self.tendency.followed(ensemble.members)
+        ensemble, screened, tendency, checks = self.ensemble, cycle.screened, self.tendency, self.screen.checks
+        time, plausible = screened.time, screened.plausible
+        compared = self.screen.compare(time, cycle.expected, {} if cycle.notes else plausible, calm, self.standing)
+        prior = ensemble.means[tendency.rows]
         cycle.noise, cycle.innovation = compared.noise, ensemble.assimilate(compared, cycle.expected, calm)
-        self.tendency.learn(cycle.time, self.tendency.followed(ensemble.members) - prior, calm)
-        cycle.trusted = {tag: value for tag, value in plausible.items() if screen.checks[tag].usable}
-        hourly = cycle.time % HOUR == 0
-        self.reseeded = self._reseeding.reseed(ensemble.state, ensemble.bias * ensemble.watching) if hourly else []
-        if cycle.time % QUARTER == 0:
+        tendency.learn(time, ensemble.means[tendency.rows] - prior, calm)
+        cycle.trusted = {tag: value for tag, value in plausible.items() if checks[tag].usable}
+        self.reseeded = [] if time % HOUR else self._reseeding.reseed(ensemble.state, ensemble.bias * ensemble.watching)
+        if self.reseeded:
+            ensemble.sum_up()
+        if time % QUARTER == 0:
             self.ceilings.feed(self._known_strengths(), self.influent.values)
         self.ceilings.follow(cycle.trusted)
         self._read_members(cycle)
-        self._use_labs(cycle)
-        self._infer_setpoints(cycle)
+        if self.labs.probes:
+            self._use_labs(cycle)
+        if self._loops:
+            self._infer_setpoints(cycle)
         if calm:
             self.running.learn(self.influent.values, cycle.values, self.plant.step)
-        inferred = np.expm1(averaged(self.ensemble.fast[: len(self.forcing.measures)]))
-        self.influent.learn(cycle.time, self.plant.step, cycle.screened.series, inferred * calm)
+        self.influent.learn(time, self.plant.step, screened.series, np.expm1(self._departures) if calm else self._none)
 
     def standing(self, probe: Probe) -> Standing:
         """How far the model's word counts against one of the compared probes."""
@@ -190,26 +205,37 @@ class Filter:
             if self.influent.heard[1 + at]:
                 strengths[name] = float(self.influent.values[1 + at])
             elif name in sampled:
-                strengths[name] = float(self.forcing.usual[1 + at] * np.exp(self.ensemble.slow[at].mean()))
+                strengths[name] = float(self.forcing.usual[1 + at] * math.exp(self._strengths[at]))
         return strengths
 
     def _read_members(self, cycle: Cycle) -> None:
         """After any change to the members: holds them under the ceilings, and works out what they show."""
-        stronger = max([0.0, *averaged(self.ensemble.slow[: len(self.forcing.measures)]).tolist()])
-        self.ceilings.hold(self.ensemble.state, math.exp(stronger))
-        run = self.plant.network.run(self.ensemble.state, self._span[:1], cycle.inputs[1:], self.readouts.wanted)
+        ensemble = self.ensemble
+        if self.ceilings.hold(ensemble.state, math.exp(max([0.0, *self._strengths.tolist()]))):
+            ensemble.sum_up()
+        run = self.plant.network.run(ensemble.state, self._instant, cycle.inputs[1:], self.readouts.wanted)
         read = self.readouts.finish(run.values)
-        self.forcing.fill_strengths(
-            self.readouts, read, cycle.values[1:, :, None], self.ensemble.factors[None], self.influent.wet[None]
-        )
-        np.maximum(read[0] + self.offsets[:, None], 0.0, out=self.read)
+        self.forcing.fill_strengths(self.readouts, read, cycle.values[1:, :, None], self.factors, self.wet)
+        show(np.ascontiguousarray(read), self.offsets, self.read, self.mean_read)
+
+    def _expected(self, read: Floats, lateness: dict[str, float]) -> Floats:
+        """What the compared probes would give, from what the members `read` at the step's two ends."""
+        expected = read[1].copy()
+        if any(self.offsets.tolist()):
+            expected += self.offsets[self.compared_rows, None]
+        if any(map(lateness.get, self._tags)):
+            expected += np.array([[lateness.get(tag, 0.0)] for tag in self._tags]) * (read[0] - read[1])
+        return self._lags.delayed(expected, read)
 
     def _set_spreads(self, time: int) -> None:
+        guessed = [name for name in self._sensed if self.screen.is_guessed(time, name)]
+        if (case := (guessed, self.influent.heard.tobytes(), self.inflated.copy())) == self._spreads_for:
+            return
+        self._spreads_for = case
         forcing, spread = self.forcing, self.ensemble.fast_spread
         spread[:] = forcing.fast_spread
-        for name in (INFLOW, *forcing.measures):
-            if forcing.tags[name] and self.screen.is_guessed(time, name):
-                spread[forcing.factor_row[name]] = UNMEASURED.fast
+        for name in guessed:
+            spread[forcing.factor_row[name]] = UNMEASURED.fast
         for at in range(len(forcing.measures)):
             self.ensemble.slow_spread[at] = forcing.slow_spread[at] if self.influent.heard[1 + at] else UNMEASURED.slow
         for name, wider in self.inflated.items():
@@ -217,34 +243,33 @@ class Filter:
 
     def _ends(self, before: Floats, screened: Screened) -> Floats:
         """The series at the step's start and end. A setting holds its first value, so that one is the step's mean."""
-        forcing = self.forcing
-        first, last = before.tolist(), self.influent.values.tolist()
-        for at, (name, tags) in enumerate(forcing.tags.items()):
-            # One reading at the step's end joins up with the last; many through the step are its mean already.
-            late = min(2 * screened.lateness.get(tags[0], 0.0), 1.0) if tags else 0.0
-            first[at] += (last[at] - first[at]) * (late if at < forcing.strengths.stop else (1 + late) / 2)
-            unread = forcing.controlled[at] and math.isnan(screened.series[at])
-            if unread and self.screen.is_guessed(screened.time, name):
+        forcing, first, last = self.forcing, before.tolist(), self.influent.values.tolist()
+        settings, lateness = forcing.strengths.stop, screened.lateness
+        # One reading at the step's end joins up with the last; many through the step are its mean already.
+        late = [0.0] * len(first)
+        if any(lateness.values()):
+            for at, tag in self._first_tags:
+                late[at] = min(2 * lateness.get(tag, 0.0), 1.0)
+        for at, share in enumerate(late):
+            first[at] += (last[at] - first[at]) * (share if at < settings else (1 + share) / 2)
+        for at in self._controlled:
+            if math.isnan(screened.series[at]) and self.screen.is_guessed(screened.time, forcing.series[at]):
                 first[at] = last[at] = math.nan
-        values = np.array([first, last])
+        values = np.array((first, last))
         self.running.hand_over(values, before, screened)
         return values
 
-    def _inputs(self, days: Floats, values: Floats, random: np.random.Generator) -> Floats:
-        forcing, members = self.forcing, self.read.shape[1]
-        perturbed = values[..., None].repeat(members, 2)
-        if self._meters:
-            noise = np.array([[_METER_NOISE * meter.history.jitter] for meter in self._meters])
-            noise = noise * random.standard_normal((len(noise), members))
-            perturbed[0][self._metered] = np.maximum(values[0][self._metered][:, None] + noise, 0.0)
-        usual = forcing.usual_strengths(self.influent.usual[None], averaged(self.ensemble.slow))
-        return forcing.inputs(days, perturbed, self.ensemble.factors[None], self.influent.wet[None], usual)
+    def _inputs(self, time: int, days: Floats, values: Floats) -> Floats:
+        members, sizes = self.read.shape[1], np.array([_METER_NOISE * meter.history.jitter for meter in self._meters])
+        noise, perturbed = np.empty((len(sizes), members)), np.empty((*values.shape, members))
+        draw_normals(key_of(self._seed, time, Draws.METERS), noise)
+        jitter_meters(values, self._metered, sizes, noise, perturbed)
+        usual = self.forcing.usual_strengths(self._usual, self._strengths)
+        return self.forcing.inputs(days, perturbed, self.factors, self.wet, usual)
 
     def _use_labs(self, cycle: Cycle) -> None:
-        if not self.labs.probes:
-            return
         rows = [self.readouts.row[tag] for tag in self.labs.row]
-        self.labs.note(cycle.time, averaged(self.read[rows]), cycle.values[1, 0])
+        self.labs.note(cycle.time, self.mean_read[rows], cycle.values[1, 0])
         for reading in cycle.screened.labs:
             result = self.plant.probes[reading.tag].scale.inward(reading.value)
             if (found := self.labs.innovation(cycle.time, reading.time, reading.tag, result)) is None:
@@ -255,11 +280,12 @@ class Filter:
                     self.influent.values[self.forcing.series.index(probe.drives)] = result
                 continue
             self.ceilings.vouch({reading.tag: result})
-            before, expected = averaged(self.read[rows]), self.read[self.readouts.row[reading.tag]]
+            before, expected = self.mean_read[rows], self.read[self.readouts.row[reading.tag]]
             self.ensemble.assimilate_slowly(expected, float(expected.mean()) + found[0], found[1])
             gain = np.cov(self.read[rows], expected)[-1, :-1] / (expected.var(ddof=1) + found[1] ** 2)
             self.read[rows] += (gain * found[0])[:, None]
-            self.labs.revise(averaged(self.read[rows]) - before)
+            self.mean_read[rows] = averaged(self.read[rows])
+            self.labs.revise(self.mean_read[rows] - before)
 
     def _inferred_loops(self) -> list[tuple[Controller, list[str]]]:
         """The controllers whose set-points are inferred, each with the probes that read its signal."""

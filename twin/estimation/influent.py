@@ -4,18 +4,20 @@ A departure has an ordinary part, and an excess beyond that: a storm or a shock.
 both fade, and how rain adds to them. The inflow's excess dilutes the influent.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Bools, Floats
 from models.estimation import tracking
 from models.estimation.leads import LEADS, LeadRegression
 from models.estimation.weekly import WeeklyPattern, basis, basis_at, pattern_at
 from twin.estimation import rain
 from twin.estimation.feeds import FeedHistory
 from twin.estimation.forcing import Forcing
-from twin.records.assessment import InfluentState
+from twin.records.assessment import FeedPast, InfluentState
 from twin.records.memory import Views, by_name
 from twin.times import DAY, HOUR, QUARTER, local_days, summer_quarters
 
@@ -29,6 +31,43 @@ _TAUGHT = (
 def thinning(dilution: Floats, wet: Floats) -> Floats:
     """What an excess of inflow multiplies each patterned series by."""
     return np.asarray(np.exp(-dilution[:, None] * np.log1p(wet)))
+
+
+class _Memory(NamedTuple):
+    """The tracker's arrays that a forecast rests on. The last three are those of the regression for each lead."""
+
+    values: Floats
+    usual: Floats
+    wet: Floats
+    scatter: Floats
+    pattern: Floats
+    level: Floats
+    smoothed: Floats
+    dilution: Floats
+    diluted: Bools
+    heard: Bools
+    cases: Floats
+    miss: Floats
+    fading: Floats
+
+    def described(self, rainfall: Floats | None) -> tuple[Floats, Floats, Floats]:
+        """The features of a forecast, with those of the `rainfall`; its error; and the powers of dilution."""
+        features, error, power = np.zeros(self.fading.shape), np.empty(self.miss.shape), np.empty(len(self.level))
+        tracking.describe(
+            self.smoothed, self.scatter, self.dilution, self.diluted, self.cases, self.miss, features, error, power
+        )
+        if rainfall is not None:
+            features[:, 0, tracking.FEATURES :] = rainfall
+        return features, error, power
+
+
+def _state_of(copies: Iterable[np.ndarray], rainfall: Floats | None, feeds: tuple[FeedPast, ...]) -> InfluentState:
+    kept = _Memory._make(copies)
+    features, error, power = kept.described(rainfall)
+    return InfluentState(
+        kept.values, kept.usual, kept.wet, kept.scatter, kept.pattern, kept.level, power, features[0, :, :2].T,
+        features * kept.fading, error, kept.heard | ~kept.diluted, feeds,
+    )  # fmt: skip
 
 
 class InfluentTracker:
@@ -53,11 +92,21 @@ class InfluentTracker:
         self._feeds = FeedHistory(forcing)
         self.values = forcing.usual.copy()
         self._terms = basis_at(0.0)
+        self._memory = _Memory(
+            self.values, known.usual, known.wet, known.scatter, self._pattern.weights, known.level, known.smoothed,
+            known.dilution, known.diluted, known.heard, self._fading.count, self._fading.miss, self._fading.weights,
+        )  # fmt: skip
+        leads = LEADS[:, None]
+        # At first an ordinary departure fades in three hours, a storm in five, and half of a day's mean stays.
+        self._prior = np.zeros(self._fading.weights.shape)
+        self._prior[..., 0] = 0.8 * np.exp(-leads / 3)
+        self._prior[..., 1] = np.exp(-((leads / 5) ** 1.5))
+        self._prior[..., 3] = 0.5 * -np.expm1(-leads / 3)
         self._refit_fading()
 
     def observe(self, time: int, step: int, read: Floats, rainfall: Mapping[str, float]) -> None:
         """`read` holds each series' reading in this step, or NaN."""
-        hours, day, before = step / HOUR, local_days([time], self.forcing.plant.zone)[0], self.values.copy()
+        hours, day, before = step / HOUR, local_days((time,), self.forcing.plant.zone)[0], self.values.copy()
         self._terms = basis_at(day)
         self._rain.observe(time, hours, rainfall)
         tracking.observe(self._known, self._pattern.weights, self._terms, read, hours, self.values)
@@ -77,7 +126,7 @@ class InfluentTracker:
         if on_the_hour:
             self._fading.learn(time // HOUR, np.where(np.isfinite(read[: self._count]), self.departure, np.nan))
             self._refit_fading()
-            self._fading.remember(time // HOUR, self._described(time)[0])
+            self._fading.remember(time // HOUR, self._memory.described(self._rainfall(time))[0])
 
     def forget_departure(self, at: int) -> None:
         """For a series whose sensor has turned out to be wrong."""
@@ -91,15 +140,14 @@ class InfluentTracker:
     def expected(self, at: int, days: Floats, wet: Floats) -> Floats:
         """A series at these local `days`, with no reading: its pattern and departure, diluted by the excess `wet`."""
         usual = pattern_at(self._pattern.weights, basis(days))[:, at] * self._known.level[at]
-        return np.asarray(usual * thinning(self._described(0)[2], wet)[at] * (1 + self.departure[at]))
+        return np.asarray(usual * thinning(self._memory.described(None)[2], wet)[at] * (1 + self.departure[at]))
 
     def state(self, time: int) -> InfluentState:
-        features, error, power = self._described(time)
-        return InfluentState(
-            self.values.copy(), self.usual.copy(), self.wet.copy(), self.scatter.copy(), self._pattern.weights.copy(),
-            self._known.level.copy(), power, features[0, :, :2].T, features * self._fading.weights, error,
-            self.heard | ~self._known.diluted, self._feeds.state(),
-        )  # fmt: skip
+        return self.state_later(time)()
+
+    def state_later(self, time: int) -> "partial[InfluentState]":
+        """Gives the `state` as it is now, whenever it is called. In most steps nobody asks."""
+        return partial(_state_of, [*map(np.ndarray.copy, self._memory)], self._rainfall(time), self._feeds.state())
 
     def views(self) -> Views:
         names = self.forcing.series[: self._count]
@@ -130,22 +178,11 @@ class InfluentTracker:
             views |= {f"influent.fading.{part}:{name}": view for part, view in self._fading.of_series(at).items()}
         return views
 
-    def _described(self, time: int) -> tuple[Floats, Floats, Floats]:
-        """The features of a forecast from this time, its error, and the powers of dilution."""
-        fading = self._fading
-        features, error, power = np.zeros(fading.weights.shape), np.empty(fading.miss.shape), np.empty(self._count)
-        tracking.describe(self._known, fading.count, fading.miss, features, error, power)
-        if self._rain.felt:
-            features[:, 0, tracking.FEATURES :] = self._rain.features(time)
-        return features, error, power
+    def _rainfall(self, time: int) -> Floats | None:
+        return self._rain.features(time) if self._rain.felt else None
 
     def _refit_fading(self) -> None:
-        """At first an ordinary departure fades in three hours, a storm in five, and half of a day's mean stays."""
-        prior, penalty = np.zeros(self._fading.weights.shape), np.full(self._fading.weights.shape[1:], 0.3)
-        leads = LEADS[:, None]
-        prior[..., 0] = 0.8 * np.exp(-leads / 3)
-        prior[..., 1] = np.exp(-((leads / 5) ** 1.5))
-        prior[..., 3] = 0.5 * -np.expm1(-leads / 3)
+        penalty = np.full(self._prior.shape[1:], 0.3)
         penalty[:, :4] = _ORDINARY_CASES * self.scatter[:, None] ** 2
         penalty[:, 1] = _EXCESS_PENALTY
-        self._fading.refit(prior, penalty)
+        self._fading.refit(self._prior, penalty)

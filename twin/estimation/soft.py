@@ -1,11 +1,12 @@
 """Soft sensors: what no probe reads, from the ensemble."""
 
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from models.arrays import Floats
+from models.ensemble.soft import loads_and_gauges, sludge_age, uptakes
 from twin.estimation.forcing import Forcing
 from twin.estimation.pairs import GAIN, OFFSET, Pairs
 from twin.plant.plant import Plant
@@ -81,32 +82,42 @@ class SoftSensors:
             parts = np.array([name in (tank.name, tank.name.rpartition("/")[0]) for tank in tanks])
             if tanks[parts.argmax()].air:
                 shares[f"{name}.oxygen_uptake"] = parts / parts.sum()
+        self._outlet_rows = np.array([(row[f"{sink}.flow"], row[f"{sink}.tss"]) for sink in self._outlets], int)
+        self._sizes = np.array([tank.area or tank.volume for tank in tanks], float)
+        self._levels = np.array([plant.network.wiring.state_row[f"{t.name}.level"] if t.area else -1 for t in tanks])
+        self._solids, self._inflow = np.array(kinetics.solids, float), plant.network.input_row["inflow"]
+        self._airlifts = list(plant.file.airlifts)
         self._uptake = -np.array(list(shares.values())) / 24
         self.names = [
             *(f"influent.{name}_load" for name in forcing.measures), *factors, *_gauges(plant),
             *["sludge_age"] * bool(self._outlets), *shares, *(f"{name}.blanket_load" for name in plant.file.airlifts),
         ]  # fmt: skip
 
-    def values(self, state: Floats, factors: Floats, read: Floats, strengths: Floats, inputs: Floats) -> Floats:
-        """(names, members), from the members' readouts, and their `strengths` and `inputs` at one time."""
-        network = self._plant.network
-        inflow = inputs[network.input_row["inflow"]]
-        soft = [strengths * (inflow / 1000), 100 * np.exp(factors.take(self._factors, 0)), read.take(self._gauges, 0)]
+    def fill(
+        self, soft: Floats, state: Floats, factors: Floats, read: Floats, strengths: Floats, inputs: Floats
+    ) -> None:
+        """Fills `soft` (names, members), from the members' readouts, and their `strengths` and `inputs` at one time."""
+        inputs = np.ascontiguousarray(inputs)
+        loads_and_gauges(
+            np.ascontiguousarray(strengths), inputs, self._inflow, factors, self._factors, read, self._gauges, soft
+        )
+        at = strengths.shape[1] + len(self._factors) + len(self._gauges)
         if self._outlets:
-            soft.append(self._sludge_age(state, read)[None])
-        if len(self._uptake):
-            soft.append(self._uptake.dot(network.production(state, inputs)[:, self._oxygen]))
-        soft += [self._blanket_load(name, state, read, inflow)[None] for name in self._plant.file.airlifts]
-        return np.concatenate(soft)
+            sludge_age(state, self._solids, self._sizes, self._levels, read, self._outlet_rows, self._flows, soft, at)
+            at += 1
+        if self._oxygen is not None and len(self._uptake):
+            production = np.ascontiguousarray(self._plant.network.production(state, inputs))
+            uptakes(production, self._oxygen, self._uptake, soft, at)
+        for row, name in enumerate(self._airlifts, at + len(self._uptake)):
+            soft[row] = self._blanket_load(name, state, read, inputs[self._inflow])
 
-    def _sludge_age(self, state: Floats, read: Floats) -> Floats:
-        plant, row, leaving = self._plant, self._row, 1e-9
-        for sink in self._outlets:
-            flow = _mean_flows(plant)[f"{sink}.flow"] if plant.cycles else read[row[f"{sink}.flow"]]
-            leaving = leaving + flow * read[row[f"{sink}.tss"]]
-        tanks, weights = len(plant.layout.tanks), plant.kinetics.solids
-        solids = weights @ state[: tanks * len(weights)].reshape(tanks, len(weights), -1)
-        return np.asarray(np.add.reduce(plant.network.volumes(state) * solids) / leaving)
+    @cached_property
+    def _flows(self) -> Floats:
+        """Of the outlets, where the sludge age cannot go by those of the moment, and else NaN."""
+        plant = self._plant
+        return np.array(
+            [_mean_flows(plant)[f"{sink}.flow"].item() if plant.cycles else np.nan for sink in self._outlets]
+        )
 
     def _blanket_load(self, name: str, state: Floats, read: Floats, inflow: Floats) -> Floats:
         from models.airlift.blanket import allowed_load

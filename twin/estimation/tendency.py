@@ -8,7 +8,7 @@ from datetime import tzinfo
 
 import numpy as np
 
-from models.arrays import Floats, Ints, averaged, clipped
+from models.arrays import Floats, Ints, clipped
 from twin.estimation.forcing import Forcing
 from twin.records.assessment import Tendency
 from twin.records.memory import Views, by_name
@@ -35,20 +35,19 @@ class TendencyTracker:
         self._states = tuple(network.states[row] for row in rows)
         self._factors = tuple(name for name in forcing.factors if name.endswith(".transfer"))
         first_fast = len(network.states) + len(forcing.factors)
-        self._rows = np.array([*rows, *(first_fast + forcing.factor_row[name] for name in self._factors)], int)
-        self._memory = np.zeros((28, len(self._rows)))
+        self.rows = np.array([*rows, *(first_fast + forcing.factor_row[name] for name in self._factors)], int)
+        """Of the ensemble, which it follows. The change of their means across an update is the increment."""
+        self._memory = np.zeros((28, len(self.rows)))
         self._pattern = self._memory[:24]
         self._recent, self._scatter, self._hours_seen, self._this_hour = self._memory[24:]
-
-    def followed(self, members: Floats) -> Floats:
-        """The ensemble's mean of what is followed. Its change across an update is the increment."""
-        return averaged(members[self._rows])
+        self._state: Tendency | None = None
 
     def learn(self, time: int, increment: Floats, calm: bool) -> None:
         """On every step. An hour that is not `calm` throughout teaches nothing: an upset is not the model's error."""
         self._this_hour += increment if calm else np.nan
         if time % HOUR:
             return
+        self._state = None
         kept, hour = np.exp(-1 / _RECENT_HOURS), hour_of_day(time - HOUR, self._zone)
         self._recent *= kept
         if np.isfinite(self._this_hour).all():
@@ -65,7 +64,10 @@ class TendencyTracker:
         self._this_hour[:] = 0
 
     def state(self) -> Tendency:
-        return Tendency(self._states, self._factors, _NEIGHBOURS @ self._pattern, self._recent.copy())
+        """It changes only on the hour, so the steps in between share one."""
+        if self._state is None:
+            self._state = Tendency(self._states, self._factors, _NEIGHBOURS @ self._pattern, self._recent.copy())
+        return self._state
 
     def views(self) -> Views:
         return by_name("tendency", [*self._states, *self._factors], self._memory, 1)

@@ -12,6 +12,7 @@ import numpy as np
 
 from models.arrays import Bools, Floats
 from twin.records.corrections import Correction
+from twin.records.deferred import Deferred, deferring
 from twin.records.excursions import Excursion
 from twin.records.results import AlertKind, Band, SensorHealth
 
@@ -27,11 +28,19 @@ class Draws(IntEnum):
     BOX = 2
     START = 3
     PLAN = 4
+    METERS = 5
+
+
+_KEYS = 2**63 - 25  # the largest prime that a kernel's integer holds, so that every bit of a long seed counts
+
+
+def key_of(seed: int, time: int, purpose: Draws) -> int:
+    """What random numbers are drawn by: the same for the same seed, time and purpose, whatever was drawn before."""
+    return (seed << 44 | time // 1000 % 2**40 << 4 | purpose) % _KEYS
 
 
 def generator(seed: int, time: int, purpose: Draws) -> np.random.Generator:
-    """The same for the same seed, time and purpose, whatever else was drawn before."""
-    return np.random.default_rng(seed << 44 | time // 1000 % 2**40 << 4 | purpose)
+    return np.random.default_rng(key_of(seed, time, purpose))
 
 
 class FeedPast(NamedTuple):
@@ -128,6 +137,7 @@ class Finding:
     evidence: Evidence = "clear"
 
 
+@deferring("influent")
 @dataclass(frozen=True)
 class Belief:
     """All that is needed to run the model on from `time`.
@@ -142,7 +152,7 @@ class Belief:
     seed: int
     members: Floats
     fast_spread: Floats
-    influent: InfluentState
+    influent: Deferred[InfluentState]
     offsets: Mapping[str, float]
     crippled: Mapping[str, float]
     tendency: Tendency

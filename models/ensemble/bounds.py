@@ -1,0 +1,76 @@
+"""Keeping an ensemble within bounds: above zero, within the factors' limits, and under the mass balance's ceilings."""
+
+from models.arrays import Floats, Ints
+from models.compiling import kernel
+from models.ensemble.rows import get, mean_of, put
+from models.lanes import WIDTH, above, larger, largest, smaller, spread
+
+
+@kernel
+def bound(members: Floats, positive: int, limits: Floats, beyond: float) -> None:
+    """The first `positive` rows stay at zero or above. The means of the last ones stay within `limits` (2, rows).
+
+    Moving all members alike keeps their spread, without which a row could not leave its limit again. A single member
+    may be so far `beyond`.
+    """
+    for row in range(positive):
+        for first in range(0, members.shape[1], WIDTH):
+            put(members, row, first, larger(get(members, row, first), 0.0))
+    for at in range(limits.shape[1]):
+        row = len(members) - limits.shape[1] + at
+        low, high, mean = limits[0, at], limits[1, at], mean_of(members, row)
+        shift = min(max(mean, low), high) - mean
+        for first in range(0, members.shape[1], WIDTH):
+            put(members, row, first, smaller(larger(get(members, row, first) + shift, low - beyond), high + beyond))
+
+
+@kernel
+def pool_tops(fed: Floats, per_peak: Floats, peaks: Floats, tops: Floats) -> None:
+    """Each pool's ceiling: what was `fed`, or what the probes' `peaks` stand for, by `per_peak` (pools, peaks)."""
+    for pool in range(len(tops)):
+        read = 0.0
+        for at in range(len(peaks)):
+            read += per_peak[pool, at] * peaks[at]
+        tops[pool] = max(fed[pool], read)
+
+
+@kernel
+def cap_sums(
+    members: Floats, bounds: Ints, rows: Ints, weights: Floats, pools: Ints, tops: Floats, room: float
+) -> bool:
+    """Scales down the rows of each weighted sum that is above `room` times its pool's top. Says whether any was.
+
+    Sum `i` is of `pools[i]`, and has the `rows` and `weights` from `bounds[i]` up to `bounds[i + 1]`.
+    """
+    capped = False
+    for at in range(len(pools)):
+        most = room * tops[pools[at]]
+        for first in range(0, members.shape[1], WIDTH):
+            held = spread(0.0)
+            for term in range(bounds[at], bounds[at + 1]):
+                held += weights[term] * get(members, rows[term], first)
+            if largest(held) > most:
+                capped, share = True, above(held, most, most / held, 1.0)
+                for term in range(bounds[at], bounds[at + 1]):
+                    put(members, rows[term], first, get(members, rows[term], first) * share)
+    return capped
+
+
+@kernel
+def signal_ceilings(
+    state: Floats, tanks: int, tops: Floats, per_pool: Floats, per_solid: Floats, ceilings: Floats
+) -> None:
+    """Each is `per_pool` times the `tops`, and `per_solid` times the most of each component in any member's `tanks`."""
+    components = per_solid.shape[1]
+    for at in range(len(ceilings)):
+        ceilings[at] = 0.0
+        for pool in range(len(tops)):
+            ceilings[at] += per_pool[at, pool] * tops[pool]
+    for component in range(components):
+        most = spread(0.0)
+        for tank in range(tanks):
+            for first in range(0, state.shape[1], WIDTH):
+                most = larger(most, get(state, tank * components + component, first))
+        thickest = largest(most)
+        for at in range(len(ceilings)):
+            ceilings[at] += per_solid[at, component] * thickest

@@ -1,0 +1,64 @@
+"""The soft sensors that every member has of its own. Each kernel fills rows of `soft`, from the first or from `at`."""
+
+from models.arrays import Floats, Ints
+from models.compiling import kernel
+from models.ensemble.rows import assign, get, put
+from models.lanes import WIDTH, exp, given, spread
+
+_LEAST_LEAVING = 1e-9  # g/d of solids, which keeps the sludge age finite
+
+
+@kernel
+def loads_and_gauges(
+    strengths: Floats, inputs: Floats, inflow: int, factors: Floats, shown: Ints, read: Floats, gauges: Ints,
+    soft: Floats,
+) -> None:  # fmt: skip
+    """Each strength's load in kg/d, the `shown` factors in percent, and the `gauges` among what the members `read`.
+
+    `strengths` is (1, measures, members), and `inflow` is a row of the `inputs`.
+    """
+    measures = strengths.shape[1]
+    for first in range(0, soft.shape[1], WIDTH):
+        for row in range(measures):
+            put(soft, row, first, get(strengths, row, first) * (get(inputs, inflow, first) / 1000.0))
+        for row in range(len(shown)):
+            put(soft, measures + row, first, 100.0 * exp(get(factors, shown[row], first)))
+    for row in range(len(gauges)):
+        assign(soft, measures + len(shown) + row, 1.0, read, gauges[row], 0.0)
+
+
+@kernel
+def sludge_age(
+    state: Floats, solids: Floats, sizes: Floats, levels: Ints, read: Floats, outlets: Ints, flows: Floats,
+    soft: Floats, at: int,
+) -> None:  # fmt: skip
+    """The `solids` that the tanks hold, over those that leave in a day.
+
+    A tank's size is its volume, or its area where `levels` has a row of the `state` for it and not -1. `outlets` has
+    the rows of `read` for each one's flow and solids. `flows` that are not NaN stand in for those that are read.
+    """
+    for first in range(0, soft.shape[1], WIDTH):
+        held, leaving = spread(0.0), spread(_LEAST_LEAVING)
+        for tank in range(len(sizes)):
+            thickness = spread(0.0)
+            for component in range(len(solids)):
+                thickness += solids[component] * get(state, tank * len(solids) + component, first)
+            if levels[tank] >= 0:
+                thickness *= get(state, levels[tank], first)
+            held += sizes[tank] * thickness
+        for outlet in range(len(outlets)):
+            flow = given(flows[outlet], get(read, outlets[outlet, 0], first))
+            leaving += flow * get(read, outlets[outlet, 1], first)
+        put(soft, at, first, held / leaving)
+
+
+@kernel
+def uptakes(production: Floats, oxygen: int, shares: Floats, soft: Floats, at: int) -> None:
+    """Sums of the `oxygen` in the `production` (tanks, components, members), by `shares` (sums, tanks)."""
+    for row in range(len(shares)):
+        for first in range(0, soft.shape[1], WIDTH):
+            uptake = spread(0.0)
+            for tank in range(len(production)):
+                if shares[row, tank]:
+                    uptake += shares[row, tank] * get(production, tank * production.shape[1] + oxygen, first)
+            put(soft, at + row, first, uptake)

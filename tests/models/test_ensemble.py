@@ -1,0 +1,124 @@
+"""The filter's kernels against plain numpy, with numbers of members that do not fill whole vectors."""
+
+import numpy as np
+import pytest
+
+from models.ensemble.bounds import bound, cap_sums, pool_tops, signal_ceilings
+from models.ensemble.innovations import adapt, measure
+from models.ensemble.kalman import assimilate
+from models.ensemble.noise import decorrelate, disturb, draw_normals, jitter_meters
+from models.ensemble.soft import sludge_age, uptakes
+from models.ensemble.summaries import means_and_spreads, quantiles, shown_bands, sum_up
+
+
+def normals(*shape, seed=0):
+    return np.random.default_rng(seed).standard_normal(shape)
+
+
+def update(members, H, y, R, direct, inflation, localisation=None):
+    localisation = np.ones(H.T.shape) if localisation is None else localisation
+    readings = np.column_stack([y, np.sqrt(R)])
+    assimilate(members, H @ members, np.arange(len(H)), readings, localisation, direct, inflation)
+
+
+@pytest.mark.parametrize("inflation", [1.0, 30.0])
+def test_the_mean_moves_as_in_the_kalman_filter(inflation):
+    members = normals(4, 40).cumsum(axis=0)
+    H, y, R = np.array([[1.0, 0, 1, 0], [0, 0, 0, 1]]), np.array([0.7, -0.4]), np.array([0.3, 0.1])
+    P, mean = np.cov(members), members.mean(axis=1)
+    expected = mean + P @ H.T @ np.linalg.solve(H @ P @ H.T + inflation * np.diag(R), y - H @ mean)
+    update(members, H, y, R, np.zeros(4, bool), inflation)
+    assert members.mean(axis=1) == pytest.approx(expected)
+
+
+def test_each_state_has_its_own_inflation_and_localisation_with_more_readings_than_members():
+    members, H, damping = 1000 + normals(6, 9), normals(13, 6, seed=1), np.maximum(normals(6, 13, seed=2), 0)
+    P, mean, R, inflation = np.cov(members), members.mean(axis=1), np.full(13, 0.2), np.array([1.0, 7, 7, 1, 7, 1])
+    y, apart = H @ (mean + 0.3), members - mean[:, None]
+    K = damping * [(P @ H.T @ np.linalg.inv(H @ P @ H.T + each * np.diag(R)))[at] for at, each in enumerate(inflation)]
+    update(members, H, y, R, inflation == 1, 7.0, damping)
+    assert members - mean[:, None] == pytest.approx((K @ (y - H @ mean))[:, None] + apart - K @ H @ apart / 2)
+
+
+def test_draws_are_standard_normal_and_unrelated_from_key_to_key():
+    one, again, other = draws = np.empty((3, 1000, 50))
+    for key, each in zip((16, 16, 32), draws, strict=True):
+        draw_normals(key, each)
+    flat = one.ravel()
+    assert (one == again).all()
+    assert np.quantile(flat, [0.0228, 0.1587, 0.5, 0.8413, 0.9772]) == pytest.approx([-2, -1, 0, 1, 2], abs=0.04)
+    assert np.abs(np.corrcoef([flat, np.roll(flat, 1), other.ravel()])[0, 1:]).max() < 0.02
+
+
+def test_process_noise_is_unrelated_to_what_is_known():
+    known, noise = normals(5, 29), normals(3, 29, seed=1)
+    known[3] = 2 * known[0] + 1
+    decorrelate(noise, known.copy(), np.empty(29))
+    assert np.abs(np.corrcoef(noise, known)[:3, 3:]).max() < 1e-4
+    assert noise.mean(axis=1) == pytest.approx(0) and noise.std(axis=1, ddof=1) == pytest.approx(1)
+
+
+def test_noise_pushes_states_by_a_share_and_lets_factors_wander():
+    members, noise, pushed = 5 + normals(5, 19), normals(5, 19, seed=1), np.array([[1.0, 0, 0], [0.5, 1, 0], [0, 0, 1]])
+    kept, sizes = np.array([0.8, 0.6]), np.array([0.4, 0.9])
+    states = members[:3] * (1 + np.clip(pushed @ (noise[2:] * [[0.4], [0.1], [0.02]]), -0.6, 0.6))
+    factors = kept[:, None] * members[3:] + [[0.6 * 0.05], [0.8 * 0.3 * 0.4]] * noise[:2]
+    disturb(members, noise, kept, np.full(2, 0.05), np.array([False, True]), sizes, np.array([True, False]), pushed)
+    assert members == pytest.approx(np.vstack([states, factors]))
+
+
+def test_a_meter_jitters_only_at_the_start_and_never_below_zero():
+    values, noise, perturbed = np.array([[np.nan, 1.0], [3.0, 4.0]]), normals(1, 19), np.empty((2, 2, 19))
+    jitter_meters(values, np.array([1]), np.array([2.0]), noise, perturbed)
+    assert perturbed[0, 1] == pytest.approx(np.maximum(1 + 2 * noise[0], 0))
+    assert np.isnan(perturbed[0, 0]).all() and (perturbed[1].T == [3, 4]).all()
+
+
+def test_probes_side_by_side_adapt_to_their_mean_innovation():
+    used, innovation, shortfall = np.array([0, 1]), np.empty(3), np.ones(3)
+    seen = np.array([[20.0, 3, 5, 4], [0, 3, 5, 4]])
+    measure(used, seen, np.array([True, True, False]), innovation, shortfall)
+    assert (innovation.tolist(), shortfall.tolist()) == ([3, -1, 0], [4, 0, 0])
+    bias, noise, last = np.zeros(3), np.full(3, 0.1), np.ones(3)
+    adapt(used, np.array([0, 0, 2]), innovation, np.array([1.0, 50, 1]), True, bias, noise, last)
+    assert bias == pytest.approx([0.05, 0.5, 0]) and noise == pytest.approx(0.1 * np.exp([0.0085, 0.085, 0]))
+
+
+def test_bounds_keep_a_factor_its_spread():
+    members = normals(3, 19)
+    expected = [np.maximum(members[0], 0), members[1].copy(), np.clip(members[2] - members[2].mean() + 2, 1, 4)]
+    bound(members, 1, np.array([[2.0], [3.0]]), 1.0)
+    assert members == pytest.approx(np.array(expected))
+
+
+def test_ceilings_scale_down_only_the_members_above_them():
+    state, tops, ceilings = np.exp(normals(4, 19)), np.empty(2), np.empty(1)
+    pool_tops(np.array([9.0, 1.0]), np.array([[1.0], [0.5]]), np.array([4.0]), tops)
+    signal_ceilings(state, 2, tops, np.array([[0.0, 3.0]]), np.array([[0.0, 1.5]]), ceilings)
+    assert ceilings == pytest.approx(3 * 2 + 1.5 * state[[1, 3]].max())
+    expected, sums = state.copy(), (np.array([0, 2]), np.array([0, 2]), np.array([1.0, 2.0]), np.array([1]))
+    expected[[0, 2]] *= np.minimum(3 / (state[0] + 2 * state[2]), 1)
+    assert cap_sums(state, *sums, tops, 1.5) and not cap_sums(state, *sums, tops, 1.6)
+    assert state == pytest.approx(expected)
+
+
+def test_summaries():
+    values, means, factors = normals(5, 19), np.empty(5), np.empty((2, 19))
+    assert sum_up(values, means, factors) == pytest.approx((values**2).sum())
+    assert means == pytest.approx(values.mean(axis=1)) and factors == pytest.approx(values[1:3] + values[3:])
+    assert means_and_spreads(values) == pytest.approx(np.array([means, values.std(axis=1)]))
+    expected, points = np.quantile(values, [0.05, 0.5, 0.95], axis=1), np.empty((3, 5))
+    assert quantiles(values) == pytest.approx(expected)
+    shown_bands(np.sort(values), np.array([0]), np.array([0.5]), np.array([[2.0, 1.0]]), points)
+    expected[:, 0] = (np.minimum(expected[:, 0], 0.5) - 1) / 2
+    assert points == pytest.approx(expected)
+
+
+def test_sludge_age_and_oxygen_uptake():
+    state, read, production, soft = np.exp(normals(5, 19)), np.exp(normals(4, 19)), normals(2, 3, 19), np.empty((2, 19))
+    solids, sizes, outlets = np.array([0.5, 1.0]), np.array([100.0, 20.0]), np.array([[0, 1], [2, 3]])
+    sludge_age(state, solids, sizes, np.array([-1, 4]), read, outlets, np.array([np.nan, 7.0]), soft, 0)
+    uptakes(production, 2, np.array([[0.25, 0.75]]), soft, 1)
+    held = 100 * solids @ state[:2] + 20 * state[4] * (solids @ state[2:4])
+    assert soft[0] == pytest.approx(held / (read[0] * read[1] + 7 * read[3]))
+    assert soft[1] == pytest.approx([0.25, 0.75] @ production[:, 2])
