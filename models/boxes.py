@@ -10,13 +10,14 @@ the papers' Monod law:
 """
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property, reduce
 
 import numpy as np
 
 from models.arrays import Floats
+from models.driving.program import Program
 from models.kinetics import Kinetics, load_kinetics
-from models.kinetics.expressions import names_in
+from models.kinetics.expressions import Expression, names_in, plus, times
 from models.network import Network
 
 _OXYGEN_FOR_AMMONIUM = 4.33  # g O2/g N, to nitrate, less what the nitrifiers build into cells
@@ -105,12 +106,8 @@ class Boxes:
                 settings={**layout.settings, **dict.fromkeys(kinetics.declared.activities, 1.0)},
             ),
         )
-        lumps = _lumps(rich.kinetics)
-        self._states = _lumping(lumps, rich, self.network.states, rich.states)
-        # A feed's ammonium is all of its degradable nitrogen that the store does not carry, so that none is made up.
-        degradable = (rich.kinetics.signals["cod"] == 0) | (lumps["S"] + lumps["P"] > 0)
-        fed = lumps | {"N": rich.kinetics.signals["tkn"] * degradable - _NITROGEN_IN_STORE * lumps["P"]}
-        self._inputs = _lumping(fed, rich, self.network.wiring.inputs, rich.wiring.inputs)
+        self._lumps = _lumps(rich.kinetics)
+        self._states = _lumping(self._lumps, rich, self.network.states, rich.states)
 
     @staticmethod
     def can_stand_for(rich: Network) -> bool:
@@ -123,20 +120,36 @@ class Boxes:
         """The boxes' states (states, columns) from the rich network's."""
         return self._states @ rich
 
-    def inputs(self, rich: Floats, state: Floats) -> Floats:
-        """The boxes' inputs (times, inputs, members) from the rich network's, with every constant at its typical value.
+    def inputs(self, rich: Floats, state: Floats, constants: Floats, slowed: Floats) -> Floats:
+        """The boxes' inputs (times, inputs, members) from the rich network's.
 
-        `state` is one state of the rich network, which says where the controllers that are left out stand.
+        `state` is one state of the rich network, which says where the controllers that are left out stand. The rest are
+        logarithms: of the `constants` (constants, members) over their typical values, and of the activities that are
+        `slowed` (times, `SLOWED`, members or 1).
         """
-        inputs, rows = self._inputs @ np.where(np.isnan(rich), 0.0, rich), self.network.input_row
-        feeds = inputs[:, : self.network.wiring.ramped]
-        np.maximum(feeds, 0.0, out=feeds)
-        inputs[:, [rows[name] for name in CONSTANTS]] = 1.0
-        held = {each.drives: state[self._rich.wiring.state_row[f"{each.name}.integral"]] for each in self._left_out}
-        for name in self._rich.layout.driven:
-            given = rich[:, self._rich.input_row[name]]
-            inputs[:, rows[name]] = np.where(np.isnan(given), held.get(name, np.nan), given)
-        return inputs
+        return self._inputs(len(rich), constants.shape[1], rich, state[None, :, None], constants[None], slowed)
+
+    @cached_property
+    def _inputs(self) -> Program:
+        rich, lumps, rows = self._rich, self._lumps, self.network.input_row
+        # A feed's ammonium is all of its degradable nitrogen that the store does not carry, so that none is made up.
+        degradable = (rich.kinetics.signals["cod"] == 0) | (lumps["S"] + lumps["P"] > 0)
+        fed = lumps | {"N": rich.kinetics.signals["tkn"] * degradable - _NITROGEN_IN_STORE * lumps["P"]}
+        formulas: list[Expression] = []
+        for weights in _lumping(fed, rich, self.network.wiring.inputs, rich.wiring.inputs):
+            parts = [times(("given", rich.wiring.inputs[at], 0.0), float(weights[at])) for at in weights.nonzero()[0]]
+            total = reduce(plus, parts) if parts else 0.0
+            formulas.append(("max", total, 0.0) if len(formulas) < self.network.wiring.ramped else total)
+        for name in CONSTANTS:
+            slowing = [f"slowed {group}" for group, lowered in SLOWED.items() if name in lowered]
+            logarithms: list[Expression] = [f"constant {name}", *slowing]
+            formulas[rows[name]] = "exp", reduce(plus, logarithms)
+        held = {each.drives: f"state {each.name}.integral" for each in self._left_out}
+        for name in rich.layout.driven:
+            formulas[rows[name]] = ("given", name, held[name]) if name in held else name
+        others = {"state": rich.states, "constant": list(CONSTANTS), "slowed": list(SLOWED)}
+        named = ([f"{kind} {name}" for name in names] for kind, names in others.items())
+        return Program(formulas, [rich.wiring.inputs, *named])
 
 
 def _lumps(rich: Kinetics) -> dict[str, Floats]:

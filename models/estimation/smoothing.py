@@ -1,11 +1,11 @@
 """Fitting constants to a window: the ensemble smoother with multiple data assimilation (ES-MDA)."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from models.arrays import Floats
-from models.estimation.kalman import anomalies
 
 
 def smoothed(prior: Floats, innovations: Callable[[Floats], Floats], passes: int) -> Floats:
@@ -15,10 +15,13 @@ def smoothed(prior: Floats, innovations: Callable[[Floats], Floats], passes: int
     deviations. The update is the filter's deterministic one, solved among the members since the data are many.
     """
     members, count = prior, prior.shape[1]
+    identity = np.eye(count)
+    centring = identity - 1 / count  # From the right, it takes each row's mean away.
     for _ in range(passes):
-        d = innovations(members) / np.sqrt(passes * (count - 1))
-        if not np.isfinite(d).all():
+        d = innovations(members)
+        products = centring.dot(d.T.dot(d)) / (passes * (count - 1))
+        if not math.isfinite(products[0].sum()):
             break
-        Y = -anomalies(d)
-        members = members + anomalies(members) @ np.linalg.solve(Y.T @ Y + np.eye(count), Y.T @ (d + Y / 2))
+        spread = products.dot(centring)
+        members = members + members.dot(centring).dot(np.linalg.solve(spread + identity, spread / 2 - products))
     return members

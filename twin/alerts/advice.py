@@ -11,7 +11,7 @@ import numpy as np
 
 from twin.errors import InputError
 from twin.forecast.forecaster import Forecaster
-from twin.forecast.outcome import Outcome, outcome_of, outcome_readouts
+from twin.forecast.outcome import Tally, outcome_readouts
 from twin.forecast.permit.words import amount, named
 from twin.forecast.process import Ahead, Scenario
 from twin.forecast.whatif import operated
@@ -47,7 +47,7 @@ class Advice:
 class _Tried(NamedTuple):
     """`broken` names the limits that it passes, and `harm` weighs that as a plan does."""
 
-    outcome: Outcome
+    outcome: Tally
     harm: float
     broken: set[tuple[str, str]]
 
@@ -148,12 +148,13 @@ class _Trials:
         if not future.sound:
             return None
         read = forecaster.corrected(readouts, future)
-        outcome = outcome_of(readouts, future.times, read, forecaster.ledger)
-        inner = dict(zip(readouts.names, read.swapaxes(0, 1), strict=True))
-        inner |= {tag: probe.scale.inward(inner[tag]) for tag, probe in own.probes.items() if tag in inner}
+        tally = Tally(readouts, future.times, read, forecaster.ledger)
+        inner = {tag: own.probes[tag].scale.inward(of) if tag in own.probes else of for tag, of in tally.of.items()}
         harm = sum(harm_of(plant, bound, inner) for bound in self._bounds)
-        broken = {(tag, "") for tag, hours in outcome.hours_over.items() if hours >= _BRIEF}
-        return _Tried(outcome, harm, broken | {(each.tag, each.term) for each in outcome.permit if _beyond(each)})
+        broken = {(tag, "") for tag, hours in tally.hours_over.items() if hours >= _BRIEF}
+        verdicts = (tally.judged.verdict(term) for term in plant.permit.terms if not term.simple)
+        broken |= {(each.tag, each.term) for each in verdicts if each and _beyond(each)}
+        return _Tried(tally, harm, broken)
 
     def least_and_latest(
         self, sizes: list[dict[str, Any]], changed: Plant, whole: _Tried, enough: Callable[[_Tried], bool]
@@ -189,7 +190,7 @@ class _Trials:
         return size, start, chosen
 
 
-def _effect(plant: Plant, idle: Outcome, best: Outcome) -> str:
+def _effect(plant: Plant, idle: Tally, best: Tally) -> str:
     more = best.air - idle.air if idle.air else 100 * (best.aeration / max(idle.aeration, 1e-9) - 1)
     cost = f"{number(abs(more))} {'m3' if idle.air else '%'} {'more' if more >= 0 else 'less'} air"
     cost = cost if abs(more) >= 0.005 else "the same air"
@@ -205,7 +206,7 @@ def _beyond(verdict: Verdict) -> float:
     return excess if verdict.broken >= 0.5 and not verdict.simple else 0.0
 
 
-def _hours_saved(plant: Plant, idle: Outcome, best: Outcome) -> str:
+def _hours_saved(plant: Plant, idle: Tally, best: Tally) -> str:
     tag = max(
         plant.limits, key=lambda each: (idle.excess_load[each.tag] - best.excess_load[each.tag]) / max(each.limit, 1e-9)
     ).tag
@@ -215,9 +216,9 @@ def _hours_saved(plant: Plant, idle: Outcome, best: Outcome) -> str:
     )
 
 
-def _figure_moved(plant: Plant, idle: Outcome, best: Outcome) -> str:
-    after = {(each.tag, each.term): each for each in best.permit}
-    pairs = [(each, after.get((each.tag, each.term), each)) for each in idle.permit]
+def _figure_moved(plant: Plant, idle: Tally, best: Tally) -> str:
+    after = {(each.tag, each.term): each for each in best.judged.verdicts()}
+    pairs = [(each, after.get((each.tag, each.term), each)) for each in idle.judged.verdicts()]
     one, other = max(pairs, key=lambda pair: _beyond(pair[0]) - _beyond(pair[1]))
     figures = (amount(each.worst, each.limit, each.unit) for each in (one, other))
     return f"takes {named(plant, one.tag)} from {' to '.join(figures)} ({one.term})"

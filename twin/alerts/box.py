@@ -4,11 +4,13 @@ From the twin it takes the present state, the influent and how deep an inhibitio
 fitted to the window, and it is then run on with the plant's controllers in charge, within their limits.
 """
 
+from functools import cache
+
 import numpy as np
 
 from models.arrays import Floats
 from models.boxes import CONSTANTS, SLOWED, Boxes
-from models.estimation.paths import paired_normals
+from models.driving.paths import paired_normals
 from models.estimation.smoothing import smoothed
 from models.network.wiring import readout
 from twin.estimation.forcing import Forcing
@@ -47,9 +49,9 @@ class BoxModel:
             errors[f"{each.name}.integral"] = (_DRIVE_ERROR * layout.settings[each.high], 0.0)
         self._fitted_rows = [network.wiring.state_row[name] for name in errors]
         self._fitted = readout({row: 1.0} for row in self._fitted_rows)
-        self._errors = np.array(list(errors.values())).reshape(-1, 2).T
-        self._constant_rows = [network.input_row[name] for name in CONSTANTS]
-        self._slowing = np.array([[c in SLOWED.get(name, ()) for name in forcing.factors] for c in CONSTANTS], float)
+        self._errors = np.array(list(errors.values())).reshape(-1, 2).T[..., None]
+        self._slowed = np.array([[name == group for group in SLOWED] for name in forcing.factors], float)
+        self._fading_hours = np.maximum(forcing.fast_hours @ self._slowed, 1e-9)[:, None]
 
     def future(self, now: Assessment) -> tuple[Floats, dict[str, Floats]] | None:
         """Hours from now, and each tag's values (times, members) in its own unit, supposing that the cause ends now.
@@ -59,44 +61,47 @@ class BoxModel:
         plant, forcing, window = self._plant, self._forcing, now.window
         if not (window.full and self.tags and self._fitted_rows):
             return None
-        random = now.belief.random(Draws.BOX)
-        constants = self._fit(window, random)
+        random, constants = now.belief.random(Draws.BOX), self._fit(window)
         times = np.arange(now.time, now.time + QUARTERS * QUARTER + 1, plant.step if plant.cycles else QUARTER)
         hours, days = (times - now.time) / HOUR, np.array(local_days(times.tolist(), plant.zone))
         values, wet, pattern = outlook(now.belief.influent, days, _MEMBERS, random, lasts=0.0)
-        values[:, forcing.controlled] = np.nan
+        forcing.hand_to_controllers(values)
         slow, usual = window.slow[-1], forcing.usual_strengths(pattern, window.slow[-1])
-        rich = forcing.inputs(days, values, np.tile(slow[:, None], (len(days), 1, 1)), wet, usual)
+        rich = forcing.inputs(days, values, slow[None, :, None], wet, usual)
         # A load or a failure ends at once, but a poison wears off.
-        lasting = forcing.fast_hours[:, None] * np.exp(_FADING_SPREAD * paired_normals(random, _MEMBERS))
-        inhibition = window.fast[-1][:, None] * np.exp(-hours[:, None, None] / lasting)
-        inputs = self._boxes.inputs(rich, window.states[-1])
-        inputs[:, self._constant_rows] = np.exp(constants + self._slowing @ inhibition)
-        start = np.repeat(self._boxes.state(window.states[-1:].T), _MEMBERS, axis=1)
+        lasting = self._fading_hours * np.exp(_FADING_SPREAD * paired_normals(random, _MEMBERS))
+        inhibition = window.fast[-1].dot(self._slowed)[:, None] * np.exp(-hours[:, None, None] / lasting)
+        inputs = self._boxes.inputs(rich, window.states[-1], constants, inhibition)
+        start = self._boxes.state(window.states[-1])[:, None].repeat(_MEMBERS, 1)
         run = self._boxes.network.run(start, hours / 24, inputs, self._told, _TOLERANCE)
-        if run.lost.mean() >= 0.5:
+        if 2 * (lost := np.count_nonzero(run.lost)) >= _MEMBERS:
             return None
-        told = {}
+        told, kept = {}, run.values[..., ~run.lost] if lost else run.values
         for at, tag in enumerate(self.tags):
-            read = run.values[:, at, ~run.lost] + now.belief.offsets.get(tag, 0.0)
+            read = kept[:, at] + now.belief.offsets.get(tag, 0.0)
             told[tag] = plant.probes[tag].scale.outward(read) if tag in plant.probes else read
         return hours, told
 
-    def _fit(self, window: Window, random: np.random.Generator) -> Floats:
+    def _fit(self, window: Window) -> Floats:
         """(constants, members): the logarithms, over their typical values, that the sludge has when not inhibited."""
         forcing, states = self._forcing, self._boxes.state(window.states.T)
         factors, usual = (window.slow + window.fast)[..., None], forcing.usual_strengths(window.usual, window.slow[0])
         rich = forcing.inputs(window.days, window.values[..., None], factors, window.wet[:, None], usual)
-        inputs = np.repeat(self._boxes.inputs(rich, window.states[-1]), _MEMBERS, axis=2)
-        start, seen = np.repeat(states[:, :1], _MEMBERS, axis=1), states[self._fitted_rows].T
+        start, seen = states[:, :1].repeat(_MEMBERS, 1), states.take(self._fitted_rows, 0).T[..., None]
+        days, slowed = window.hours / 24, window.fast.dot(self._slowed)[..., None]
         errors = (self._errors[0] + self._errors[1] * np.abs(seen)) * np.sqrt(max(_ERRORS_LAST / window.hours[1], 1))
 
         def innovations(constants: Floats) -> Floats:
-            inputs[:, self._constant_rows] = np.exp(constants + self._slowing @ window.fast[..., None])
-            made = self._boxes.network.run(start, window.hours / 24, inputs, self._fitted, _TOLERANCE).values
-            return np.asarray((seen[..., None] - made) / errors[..., None]).reshape(-1, _MEMBERS)
+            inputs = self._boxes.inputs(rich, window.states[-1], constants, slowed)
+            made = self._boxes.network.run(start, days, inputs, self._fitted, _TOLERANCE).values
+            return np.asarray((seen - made) / errors).reshape(-1, _MEMBERS)
 
-        # Orthogonal draws, so that so few members hold no chance correlation between two constants.
-        draws = random.standard_normal((_MEMBERS, len(CONSTANTS)))
-        draws = np.linalg.qr(draws - draws.mean(axis=0))[0].T * np.sqrt(_MEMBERS - 1)
-        return smoothed(np.array([spread for _, spread in CONSTANTS.values()])[:, None] * draws, innovations, _PASSES)
+        return smoothed(_prior(), innovations, _PASSES)
+
+
+@cache
+def _prior() -> Floats:
+    """(constants, members). The draws are orthogonal, so that so few hold no chance correlation of two constants."""
+    draws = np.random.default_rng(0).standard_normal((_MEMBERS, len(CONSTANTS)))
+    draws = np.linalg.qr(draws - draws.mean(axis=0))[0].T * np.sqrt(_MEMBERS - 1)
+    return np.ascontiguousarray(np.array([spread for _, spread in CONSTANTS.values()])[:, None] * draws)

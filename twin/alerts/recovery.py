@@ -20,6 +20,7 @@ from twin.records.assessment import Assessment
 from twin.times import HOUR, MINUTE, clock_text, span_text
 
 Model = Literal["box", "plant"]
+_Times = list[int | None]  # p05, p50 and p95
 _MEMBERS = 16  # two of the engine's blocks: enough for a median and a rough range
 # Two answers that are within 45 minutes, or 30 % of the time left, would not change what an operator does.
 _AGREED_WITHIN, _AGREED_SHARE = 45 * MINUTE, 0.3
@@ -47,23 +48,26 @@ class Recoveries:
         boxed = self._box.future(assessment) if self._box else None
         answers, waiting = [], []
         for at, tag in enumerate(plant.normal):
-            both = [self._recovery(assessment, tag, self._own, hours, read[:, at])]
+            both = {self._own: self._times(assessment, tag, hours, read[:, at])}
             if boxed and tag in boxed[1]:
-                box = self._recovery(assessment, tag, "box", boxed[0], boxed[1][tag])
-                both.insert(0, beside(plant, box, both[0]))
-            if any(each.p50 != now for each in both):
+                both = {"box": self._times(assessment, tag, boxed[0], boxed[1][tag]), **both}
+            if any(middle != now for _, middle, _ in both.values()):
                 waiting.append(tag)
-            if tag in waiting or tag in self.waiting:
-                answers += [replace(both[0], shown=True), *both[1:]]
-            elif assessment.findings:
-                answers += both
+            if (shown := tag in waiting or tag in self.waiting) or assessment.findings:
+                first, *other = (
+                    _answer(plant, assessment, tag, model, times, shown and not place)
+                    for place, (model, times) in enumerate(both.items())
+                )
+                answers += [beside(plant, first, *other), *other] if other else [first]
         self.waiting = waiting
         return answers
 
-    def _recovery(self, now: Assessment, tag: str, model: Model, hours: Floats, values: Floats) -> Recovery:
+    def _times(self, now: Assessment, tag: str, hours: Floats, values: Floats) -> _Times:
         low, high = now.normal.ranges[tag]
         lows = self._setpoints.lowest_ahead(tag, low, now.window.days[-1], hours)
-        return _answer(self._plant, now, tag, model, recovery_hours(hours, values, lows, high))
+        ordered = sorted(recovery_hours(hours, values, lows, high).tolist())
+        points = [ordered[round(share * (len(ordered) - 1))] for share in (0.05, 0.5, 0.95)]
+        return [now.time + round(each * 60) * MINUTE if math.isfinite(each) else None for each in points]
 
 
 def beside(plant: Plant, box: Recovery, other: Recovery) -> Recovery:
@@ -71,25 +75,24 @@ def beside(plant: Plant, box: Recovery, other: Recovery) -> Recovery:
     sooner, later = sorted(math.inf if each.p50 is None else each.p50 - each.issued for each in (box, other))
     if later <= sooner + max(_AGREED_WITHIN, _AGREED_SHARE * sooner):
         return box
-    text = f"{subject(plant, box.tag)}: {_words(plant, box)} by the box model, but {_words(plant, other)}"
+    said = [_words(plant, each.issued, [each.p05, each.p50, each.p95], each.cause_lasts) for each in (box, other)]
+    text = f"{subject(plant, box.tag)}: {said[0]} by the box model, but {said[1]}"
     return replace(box, text=f"{text} by the plant model.", disputed=True)
 
 
-def _answer(plant: Plant, now: Assessment, tag: str, model: Model, hours: Floats) -> Recovery:
-    ordered = sorted(hours.tolist())
-    points = (ordered[round(share * (len(ordered) - 1))] for share in (0.05, 0.5, 0.95))
-    early, middle, late = (now.time + round(each * 60) * MINUTE if math.isfinite(each) else None for each in points)
-    answer = Recovery(now.time, tag, model, early, middle, late, now.lasting, shown=False, text="")
-    return replace(answer, text=f"{subject(plant, tag)}: {_words(plant, answer)}.")
+def _answer(plant: Plant, now: Assessment, tag: str, model: Model, times: _Times, shown: bool) -> Recovery:
+    (early, middle, late), lasting = times, now.lasting
+    text = f"{subject(plant, tag)}: {_words(plant, now.time, times, lasting)}."
+    return Recovery(now.time, tag, model, early, middle, late, lasting, shown, text)
 
 
-def _words(plant: Plant, answer: Recovery) -> str:
-    now, early, middle, late = answer.issued, answer.p05, answer.p50, answer.p95
+def _words(plant: Plant, now: int, times: _Times, cause_lasts: bool) -> str:
+    early, middle, late = times
     if early is None or middle is None:
         return "not back in range within 24 hours"
     if middle == now:
         return "in range"
-    if answer.cause_lasts:
+    if cause_lasts:
         most = span_text(late - now) if late else "over a day"
         return (
             f"back in range about {span_text(middle - now)} after the cause ends ({span_text(early - now)} to {most})"

@@ -109,6 +109,7 @@ class Forcing:
         self.usual = np.array([usual[name] for name in self.series])
         driven = set(plant.layout.driven)
         self.controlled = np.array([name in driven or name in self.paced for name in self.series])
+        self._controlled_rows = self.controlled.nonzero()[0].tolist()
         self.read_setpoints = [n for n in dict.fromkeys(read) if n.endswith(".setpoint") and n not in driven]
         self.factors = {name: _MEASURED if self.tags[name] else UNMEASURED for name in self.measures}
         self.factors |= {INFLOW: Factor(0.0, 0.0, 3.0), DILUTION: Factor(0.15, 0.0, 3.0, off_by=2.0)}
@@ -126,8 +127,12 @@ class Forcing:
         """The returns and recycles that nothing measures or controls."""
         self.factors |= dict.fromkeys(self.pumps, _PUMP) | self._scaled
         self.factor_row = {name: row for row, name in enumerate(self.factors)}
-        self._inlets = [probe for probe in probes if probe.role != "setting"]
-        table = np.array(list(self.factors.values())).T
+        self._inlets = [  # each one's tag and series, and whether it is the lab's figure for the influent
+            (probe.tag, self.series.index(probe.drives), probe.role == "influent" and probe.table.lab)
+            for probe in probes
+            if probe.role != "setting"
+        ]
+        table = np.array(list(self.factors.values())).T.copy()
         self.slow_spread, self.fast_spread, self.fast_hours, off_by, least, most = table
         self.factor_limits = np.log([np.r_[1 / off_by, least], np.r_[off_by, most]])
         """The lowest and highest logarithms, of the slow parts and then the fast ones."""
@@ -146,6 +151,11 @@ class Forcing:
         usual = np.full((1, len(self.measures)), np.inf) if usual is None else usual
         inputs = self._programs.inputs(len(days), members, values, factors, wet[:, None], usual[:, :, None])
         return self.plant.schedule(days, inputs)
+
+    def hand_to_controllers(self, values: Floats) -> None:
+        """Changes `values` (times, series, members), so that whatever can set a series does."""
+        for at in self._controlled_rows:
+            values[:, at] = np.nan
 
     def feed_strengths(self, values: Floats) -> dict[str, dict[str, Floats]]:
         """By feed and measure, those of the `values` (series, ...) that are read."""
@@ -166,14 +176,15 @@ class Forcing:
 
     def fill_strengths(self, readouts: Readouts, read: Floats, values: Floats, factors: Floats, wet: Floats) -> None:
         """Puts the inlets' probes into `read` (times, readouts, members): a live one as it reads, a lab as it is."""
-        for probe in self._inlets:
-            if (tag := probe.tag) not in readouts.row:
+        strengths = None
+        for tag, at, lab in self._inlets:
+            if (row := readouts.row.get(tag)) is None:
                 continue
-            if probe.role == "influent":
-                strengths = self.strengths_of(values, factors, wet) if probe.table.lab else values[:, 1:]
-                read[:, readouts.row[tag]] = strengths[:, self.measures.index(probe.drives)]
+            if lab:
+                strengths = self.strengths_of(values, factors, wet) if strengths is None else strengths
+                read[:, row] = strengths[:, at - self.strengths.start]
             else:
-                read[:, readouts.row[tag]] = values[:, self.series.index(probe.drives)]
+                read[:, row] = values[:, at]
 
     @cached_property
     def _programs(self) -> _Programs:

@@ -1,10 +1,11 @@
 """What a run of the plant comes to: hours over each limit, loads, the blanket's peak, air, power and cost."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from models.arrays import Floats, Ints, averaged
+from models.arrays import Bools, Floats, Ints, averaged
 from twin.forecast.permit.days import series_of, sources
 from twin.forecast.permit.ledger import Ledger
 from twin.forecast.permit.runs import JudgedRun
@@ -78,6 +79,60 @@ def use_of(meter: Meter, readouts: Readouts, times: Ints, read: Floats) -> Use:
     return meter.use(times, {name: probes[name].scale.inward(v) if name in probes else v for name, v in rows.items()})
 
 
+class Tally:
+    """The parts of an `Outcome` that advice needs, each worked out when it is asked for. See `outcome_of`."""
+
+    def __init__(
+        self, readouts: Readouts, times: Ints, read: Floats, past: Ledger | None = None, use: Use | None = None
+    ) -> None:
+        self._plant, self._times, self._past = readouts.plant, times, past
+        self._readouts, self._read, self._use = readouts, read, use
+        self.of = dict(zip(readouts.names, read.swapaxes(0, 1), strict=True))
+        self._hours = np.convolve((times[1:] - times[:-1]) / HOUR, [0.5, 0.5])  # by the trapezoid rule
+        simple = (each for each in self._plant.permit.terms if each.simple)
+        self._simple = {term.tag: term for term in sorted(simple, key=lambda term: term.period.kind == "instant")}
+        self.hours_over = {
+            tag: self.judged.days_over(term)[0] if term.period.kind == "day" else self.total(self.of[tag] > term.limit)
+            for tag, term in self._simple.items()
+        }
+
+    @cached_property
+    def judged(self) -> JudgedRun:
+        return JudgedRun(self._plant, self._times, series_of(self._plant, self.of), self._past)
+
+    @cached_property
+    def use(self) -> Use:
+        return self._use or use_of(Meter(self._plant), self._readouts, self._times, self._read)
+
+    @property
+    def air(self) -> float:
+        return self.total(self.use.air)
+
+    @property
+    def aeration(self) -> float:
+        tanks = self._plant.layout.tanks
+        return sum(self.total(self.of[tank.air]) * tank.kla_per_air * tank.volume / 24 for tank in tanks if tank.air)
+
+    @property
+    def treated(self) -> float:
+        return (self.total(self.of[FLOW]) - self.total(self.of[f"{EFFLUENT}.spilled"])) / 24
+
+    def total(self, rate: Floats | Bools) -> float:
+        """The members' mean of its integral over hours."""
+        return float(averaged(self._hours.dot(rate)))
+
+    @cached_property
+    def excess_load(self) -> dict[str, float]:
+        excess, probes, water = {}, self._plant.probes, self.of[FLOW] / 24 / 1000
+        for tag, term in self._simple.items():
+            if term.period.kind == "day":
+                excess[tag] = self.judged.days_over(term)[1]
+            else:
+                scale = probes[tag].scale.scale if tag in probes else 1.0
+                excess[tag] = self.total(np.maximum(self.of[tag] - term.limit, 0) * scale * water)
+        return excess
+
+
 def outcome_of(
     readouts: Readouts, times: Ints, read: Floats, past: Ledger | None = None, use: Use | None = None
 ) -> Outcome:
@@ -85,35 +140,19 @@ def outcome_of(
 
     Without its `use`, power and cost go by the plant file alone.
     """
-    use = use or use_of(Meter(readouts.plant), readouts, times, read)
-    plant, hours = readouts.plant, np.convolve(np.diff(times) / HOUR, [0.5, 0.5])  # by the trapezoid rule
-
-    def total(rate: Floats) -> float:
-        return float(averaged(hours @ rate))
-
-    of = dict(zip(readouts.names, read.swapaxes(0, 1), strict=True))
-    water = of[FLOW] / 24 / 1000
-    hours_over, excess = {}, {}
-    judged = JudgedRun(plant, times, series_of(plant, of), past)
-    for term in sorted((each for each in plant.permit.terms if each.simple), key=lambda t: t.period.kind == "instant"):
-        tag, limit = term.tag, term.limit
-        if term.period.kind == "day":
-            hours_over[tag], excess[tag] = judged.days_over(term)
-            continue
-        hours_over[tag] = total((of[tag] > limit).astype(np.float64))
-        scale = plant.probes[tag].scale.scale if tag in plant.probes else 1.0
-        excess[tag] = total(np.maximum(of[tag] - limit, 0) * scale * water)
+    plant, tally = readouts.plant, Tally(readouts, times, read, past, use)
+    of, total, use, water = tally.of, tally.total, tally.use, tally.of[FLOW] / 24 / 1000
     peaks = [float(values.max(axis=0).mean()) for name, values in of.items() if name.endswith(".blanket")]
     storm, away = {each: total(of[f"{EFFLUENT}.{each}"]) / 24 for each in STORM_WATER}, of[f"{AWAY}.flow"] / 24
     return Outcome(
-        hours_over,
-        excess,
+        tally.hours_over,
+        tally.excess_load,
         {name: total(of[name] * water) for name in plant.figures},
         max(peaks, default=None),
-        total(use.air),
-        sum(total(of[tank.air]) * tank.kla_per_air * tank.volume / 24 for tank in plant.layout.tanks if tank.air),
-        1000 * total(water) - storm["spilled"],
-        permit=judged.verdicts(),
+        tally.air,
+        tally.aeration,
+        tally.treated,
+        permit=tally.judged.verdicts(),
         stored=storm["stored"],
         returned=storm["returned"],
         spilled=storm["spilled"],

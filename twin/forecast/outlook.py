@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Floats
+from models.driving.paths import add_wandering, follow_pattern, paired_normals
 from models.estimation.leads import LEADS, between_leads
-from models.estimation.paths import paired_normals, wandering
 from models.estimation.tracking import wet_of
 from models.estimation.weekly import basis, pattern_at
 from twin.estimation.feeds import futures
-from twin.estimation.influent import thinning
 from twin.records.assessment import InfluentState
 
 _HOURS = np.array([0, *LEADS])
+_SECONDS = 86_400.0  # in a day
 _MEMORY_HOURS = 4.0  # over which a forecast's errors follow each other
 DURATION_SPREAD = 0.6
 """Of the logarithm: one upset in ten lasts over twice as long as the median, and one in ten under half."""
@@ -32,32 +32,38 @@ def outlook(
     known: InfluentState, days: Floats, members: int, random: np.random.Generator, lasts: float | None = None
 ) -> Outlook:
     """Futures at local `days`. With `lasts`, any excess holds for so many hours and then ends."""
-    count, hours = len(known.level), np.maximum.accumulate((days - days[0]) * 24)
-    now, parts = known.now, known.ahead
-    mixing, between = _interpolating(hours.tobytes())
-    departure = np.repeat((mixing @ np.vstack([now[0], parts.sum(axis=-1) - parts[..., 1]]))[..., None], members, 2)
+    count, now, parts = len(known.level), known.now, known.ahead
+    hours, mixing, between, unsettled = _interpolating(np.rint((days - days[0]) * _SECONDS).tobytes())
+    ordinary = np.concatenate([now[:1], np.add.reduce(parts, -1) - parts[..., 1]])
+    departure = mixing.dot(ordinary)[..., None].repeat(members, 2)
     # Nobody knows how long a storm or shock will last, so each member lives through it at its own pace.
-    pace = np.exp(DURATION_SPREAD * paired_normals(random, members))
-    for at in np.flatnonzero(now[1]):
-        fading = np.interp(hours[:, None] * pace, _HOURS, [now[1, at], *parts[:, at, 1]])
-        departure[:, at] += fading if lasts is None else now[1, at] * (hours < lasts)[:, None]
-    error = np.minimum(between @ known.error, 2 * known.scatter)
-    error /= np.sqrt(-np.expm1(-2 * np.maximum(hours, 1) / _MEMORY_HOURS))[:, None]
-    departure += (error * known.sampled)[..., None] * wandering(random, hours, np.full(count, _MEMORY_HOURS), members)
-    wet = wet_of(departure[:, 0], known.scatter[0])
+    pace = paired_normals(random, members)
+    for at in now[1].nonzero()[0].tolist():
+        if lasts is None:
+            lived = hours[:, None] * np.exp(DURATION_SPREAD * pace)
+            departure[:, at] += np.interp(lived, _HOURS, [now[1, at], *parts[:, at, 1]])
+        else:
+            departure[:, at] += now[1, at] * (hours < lasts)[:, None]
+    error = np.minimum(between.dot(known.error), 2 * known.scatter) * unsettled * known.sampled
+    add_wandering(random, hours, np.array([_MEMORY_HOURS] * count), error, departure)
+    wet = wet_of(departure[:, 0].copy(), float(known.scatter[0]))
     wet[0] = known.wet
-    pattern = (pattern_at(known.pattern, basis(days)) * known.level)[..., None]
+    pattern = pattern_at(known.pattern, basis(days)) * known.level
     values = np.empty((len(days), len(known.values), members))
-    values[:, :count] = pattern * np.maximum(1 + departure, 0.0) * thinning(known.dilution, wet[:, None])
-    values[:, count:] = known.values[count:, None]
+    follow_pattern(pattern, departure, known.dilution, wet, known.values, values)
     for feed in known.feeds:
         if (repeated := futures(feed, known.values[feed.row], days, members)) is not None:
             values[:, feed.row] = repeated
-    return Outlook(values, wet, pattern[..., 0])
+    return Outlook(values, wet, pattern)
 
 
 @lru_cache(maxsize=32)
-def _interpolating(ahead: bytes) -> tuple[Floats, Floats]:
-    """The weights at these hours `ahead`, of values held at `_HOURS` and of those held at the `LEADS`."""
-    hours = np.frombuffer(ahead)
-    return np.column_stack([np.interp(hours, _HOURS, unit) for unit in np.eye(len(_HOURS))]), between_leads(hours)
+def _interpolating(ahead: bytes) -> tuple[Floats, Floats, Floats, Floats]:
+    """These seconds `ahead` as hours, and the weights there of values held at `_HOURS` and at the `LEADS`.
+
+    Last comes what makes up for the spread that a path from zero has not yet reached.
+    """
+    hours = np.maximum.accumulate(np.frombuffer(ahead) / 3600)
+    mixing = np.column_stack([np.interp(hours, _HOURS, unit) for unit in np.eye(len(_HOURS))])
+    unsettled = 1 / np.sqrt(-np.expm1(-2 * np.maximum(hours, 1) / _MEMORY_HOURS))
+    return hours, mixing, between_leads(hours), unsettled[:, None]

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import Bools, Floats, Ints
-from models.estimation.paths import wandering
+from models.arrays import Bools, Floats, Ints, averaged
+from models.driving.paths import add_wandering, fade, mirror
 from models.network import INFLOW
 from models.network.engine import Run
 from twin.estimation.forcing import UPSET_SPREAD, Forcing
@@ -77,7 +77,7 @@ class _Sample(NamedTuple):
     factors: Floats
     wet: Floats
     usual: Floats
-    failing: Bools
+    failing: Bools | None
 
 
 def run_ahead(
@@ -107,7 +107,7 @@ class Ahead:
         read = readouts.finish(run.values)
         if plant is self._own.plant:
             self._own.fill_strengths(readouts, read, *water)
-        return _future(belief, readouts, grid, read[np.searchsorted(times, grid)], run.lost)
+        return _future(belief, readouts, grid, read if times is grid else read[np.searchsorted(times, grid)], run.lost)
 
     def run_changed_later(self, before: Readouts, after: Readouts, start: int) -> Future:
         """The twin's own plant until `start`, a quarter hour at least half an hour off, and then a changed one.
@@ -144,22 +144,29 @@ class Ahead:
 
 
 def _future(belief: Belief, readouts: Readouts, grid: Ints, read: Floats, lost: np.ndarray) -> Future:
-    read += np.array([belief.offsets.get(name, 0.0) for name in readouts.names])[:, None]
-    if lost.any():
+    """`read` is changed in place."""
+    read = np.ascontiguousarray(read)
+    for name, offset in belief.offsets.items():
+        if offset and name in readouts.row:
+            read[:, readouts.row[name]] += offset
+    if count := np.count_nonzero(lost):
         read[..., lost] = read[:1, :, lost] if lost.all() else read[..., ~lost][..., :1]
-    return Future(grid, np.maximum(read, 0.0, out=read), bool(2 * np.count_nonzero(lost) < len(lost)))
+    return Future(grid, np.maximum(read, 0.0, out=read), bool(2 * count < len(lost)))
 
 
 def _sampled(belief: Belief, own: Forcing, scenario: Scenario, times: Ints, count: int) -> _Sample:
     hours, days = (times - belief.time) / HOUR, np.array(local_days(times.tolist(), own.plant.zone))
     random = belief.random(Draws.FORECAST)
-    state, slow, fast = _some_members(belief, count, own.plant.network.concentrations)
+    few, rows = np.empty((len(belief.members), count)), len(own.factors)
+    mirror(belief.members, own.plant.network.concentrations, few)
+    state, slow, fast = few[: -2 * rows], few[-2 * rows : -rows], few[-rows:]
     values, wet, pattern = outlook(belief.influent, days, count, random, scenario.lasts)
-    factors = _fast_ahead(own, belief.fast_spread, fast, hours, random, scenario.lasts)
-    factors += slow
+    factors = _factors_ahead(own, belief.fast_spread, slow, fast, hours, random, scenario.lasts)
     add_transfer_error(belief.tendency, own, times, factors)
-    ends = _FAILURE_HOURS * np.exp(DURATION_SPREAD * random.standard_normal(count))
-    failing = hours[:, None] < (ends if scenario.lasts is None else scenario.lasts)
+    failing = None
+    if belief.crippled:
+        ends = _FAILURE_HOURS * np.exp(DURATION_SPREAD * random.standard_normal(count))
+        failing = hours[:, None] < (ends if scenario.lasts is None else scenario.lasts)
     for name, times_as_much in scenario.extra.items():
         during = hours < scenario.extra_hours
         values[during, own.series.index(name)] *= times_as_much
@@ -169,12 +176,12 @@ def _sampled(belief: Belief, own: Forcing, scenario: Scenario, times: Ints, coun
         values[:, at] = pattern[:, at, None] if at < pattern.shape[1] else own.usual[at]
     for at in map(own.series.index, scenario.held):
         values[:, at] = belief.influent.values[at]
-    return _Sample(times, days, state, values, factors, wet, own.usual_strengths(pattern, slow.mean(axis=1)), failing)
+    return _Sample(times, days, state, values, factors, wet, own.usual_strengths(pattern, averaged(slow)), failing)
 
 
 def _driven(belief: Belief, own: Forcing, plant: Plant, grid: Ints, sample: _Sample) -> Drive:
     times, days, state, values, factors, wet, usual, failing = sample
-    paced = _paced_as_now(own, plant, belief.influent.values)
+    paced = _paced_as_now(own, plant, belief.influent.values) if own.paced else {}
     if plant is own.plant:
         forcing, values = own, values.copy()
     else:
@@ -183,12 +190,13 @@ def _driven(belief: Belief, own: Forcing, plant: Plant, grid: Ints, sample: _Sam
         usual = np.column_stack([shape.get(name, np.ones(len(days))) for name in forcing.measures])
         usual *= forcing.usual[forcing.strengths]
         values, factors, state = carried_over(own, forcing, values, factors, state)
-    values[:, forcing.controlled] = np.nan
+    forcing.hand_to_controllers(values)
     for name in paced.keys() & forcing.series:
         values[:, forcing.series.index(name)] = paced[name] * plant.admitted(values[:, 0])
     inputs = forcing.inputs(days, values, factors, wet, usual)
-    for setting, most in belief.crippled.items():
-        cripple(own.plant, plant, inputs, setting, np.where(failing, most, np.nan))
+    if failing is not None:
+        for setting, most in belief.crippled.items():
+            cripple(own.plant, plant, inputs, setting, np.where(failing, most, np.nan))
     return Drive(grid, times, state, inputs, (values, factors, wet))
 
 
@@ -204,29 +212,24 @@ def _paced_as_now(own: Forcing, plant: Plant, values: Floats) -> dict[str, float
     }
 
 
-def _some_members(belief: Belief, count: int, concentrations: int) -> list[Floats]:
-    """Some of the filter's members, and their mirror images about the mean. A small ensemble's are repeated."""
-    mean = belief.members.mean(axis=1, keepdims=True)
-    apart = belief.members.take(np.arange((count + 1) // 2), axis=1, mode="wrap") - mean
-    few = (mean + np.hstack([apart, -apart]))[:, :count]
-    np.maximum(few[:concentrations], 0.0, out=few[:concentrations])
-    return belief.parts(few)
-
-
-def _fast_ahead(
-    forcing: Forcing, spread: Floats, fast: Floats, hours: Floats, random: np.random.Generator, lasts: float | None
+def _factors_ahead(
+    forcing: Forcing,
+    spread: Floats,
+    slow: Floats,
+    fast: Floats,
+    hours: Floats,
+    random: np.random.Generator,
+    lasts: float | None,
 ) -> Floats:
     """(times, factors, members). With `lasts`, an upset's fast parts hold for so many hours.
 
     After that an inhibition wears off slowly, and any other cause ends at once.
     """
-    fading = np.exp(-np.maximum(hours - (lasts or 0.0), 0)[:, None] / forcing.fast_hours)[..., None]
-    upset = spread > UPSET_SPREAD
+    paths, upset, memory = np.empty((len(hours), *fast.shape)), spread > UPSET_SPREAD, forcing.fast_hours
     if lasts is not None:
-        fading[np.ix_(hours > lasts, upset & [not name.endswith("activity") for name in forcing.factors])] = 0.0
-    paths = wandering(random, hours, forcing.fast_hours, fast.shape[1])
-    paths *= np.where(upset, forcing.fast_spread, spread).repeat(fast.shape[1]).reshape(fast.shape)
-    paths += fast * fading
+        memory = np.where(upset & [not name.endswith("activity") for name in forcing.factors], 0.0, memory)
+    fade(hours, float(lasts or 0), memory, slow, fast, paths)
+    add_wandering(random, hours, forcing.fast_hours, np.where(upset, forcing.fast_spread, spread)[None], paths)
     return paths
 
 

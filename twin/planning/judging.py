@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from models.arrays import Floats
+from models.arrays import Floats, averaged
 from twin.planning.bounds import Bound, bounds_of, hours_of
 from twin.planning.trials import MEMBERS, Trials, Tried
 from twin.plant.plant import Plant
@@ -120,7 +120,8 @@ def _logarithm(plant: Plant, bound: Bound, read: Mapping[str, Floats]) -> Floats
 
 
 def _moments(members: Floats) -> Floats:
-    return np.array([members.mean(axis=1), members.std(axis=1)])
+    mean = averaged(members)
+    return np.array([mean, np.sqrt(averaged(np.square(members - mean[:, None])))])
 
 
 def _beyond(logarithm: Floats) -> Floats:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.estimation.paths import paired_normals
+from models.driving.paths import paired_normals
 from twin.errors import InputError
 from twin.forecast.carrying import carries_of
 from twin.forecast.permit.days import sources

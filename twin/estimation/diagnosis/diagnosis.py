@@ -26,6 +26,7 @@ from twin.records.memory import Views, recalled
 from twin.times import DAY, HOUR
 
 _SURPRISE = 3  # standard deviations of an innovation, at which the window is run again at once
+_STIRRING = 2.5  # the same, at which it is run at the next quarter hour even if it was at rest
 _INFLATED = 0.7  # the spread of a factor that an upset is moving: a doubling or a halving
 _OVER = math.log(1.35)  # A factor that is back within this is no upset any more.
 _NEW_AFTER = 2 * HOUR  # An upset that comes again so long after its cause ended is a new one.
@@ -173,6 +174,8 @@ class Diagnosis:
             self._long.add_summary(self.window)
             if not self.calm or time < self._doubted["state"] or known.ensemble.spinning_up:
                 self._long.window.states[-1] = np.nan  # No state to start a run of days from.
+        if self._hours.resting and self._is_stirred(cycle):
+            self._hours.stir()
         if (time % HOURS.every == 0 or self._is_surprised(cycle)) and self.window.full:
             lately = [name for name, at in self._followed.items() if time - at < HOURS.length]
             sizing = any(each.moved and time - each.since < _SIZED_AFTER for each in self._ledger.upsets.values())
@@ -193,6 +196,13 @@ class Diagnosis:
             if abs(innovation) > _SURPRISE:
                 return self.calm
         return False
+
+    def _is_stirred(self, cycle: Cycle) -> bool:
+        """A reading that was set aside as a spike has no innovation, but it is in the window."""
+        for innovation, probe in zip(cycle.innovation.tolist(), self._known.screen.compared, strict=True):
+            if abs(innovation) > _STIRRING or self._known.screen.checks[probe.tag].history.status == "spike":
+                return True
+        return not self.calm
 
     def _has_dropped(self) -> bool:
         """A blower or pump that has just dropped is the first suspect, and its own watch will say so."""

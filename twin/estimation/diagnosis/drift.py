@@ -31,23 +31,28 @@ def _can_be_blamed(probe: Probe, probes: Sequence[Probe], inlet_known: bool) -> 
 
 
 class Drift:
-    """`per_day` is the number of residuals in a day. `inlet_known` says that probes read the influent's strength."""
+    """`per_day` is the number of residuals in a day. `inlet_known` says that probes read the influent's strength.
+
+    After `find`, some probe may be `moving`: near enough to a drift to be found one before the next case is learned.
+    """
 
     def __init__(self, probes: Sequence[Probe], per_day: int, lag: int, inlet_known: bool) -> None:
         self._per_day, self.usual = per_day, Usual([probe.tag for probe in probes], lag)
         self._judged = np.array([_can_be_blamed(probe, probes, inlet_known) for probe in probes])
+        self.moving = False
 
     def find(self, residual: Floats, learn_with: int | None) -> int | None:
         """The column of `residual` (times, probes) that has drifted. `learn_with` is as `least` for `Usual.add`."""
-        count = self._per_day // _SHARE_OF_DAY
+        count, self.moving = self._per_day // _SHARE_OF_DAY, False
         if (back := (len(residual) - count) // self._per_day * self._per_day) <= 0:
             return None
         changes = residual[-count:] - residual[-count - back : -back]
-        change = changes.mean(axis=0)
+        change = np.add.reduce(changes) / count
         if learn_with:
             self.usual.add(change, change, learn_with)
         sizes = np.fmax(np.abs(change) / self.usual.deviation, 0.0)
         at = int(sizes.argmax())
+        self.moving = bool(sizes[at] > _NEAR)
         if not (self._judged[at] and self.usual.deviation[at] < _FOLLOWED and sizes[at] > _FAR):
             return None
         others = np.delete(sizes, at)

@@ -3,12 +3,11 @@
 import numpy as np
 
 from models.arrays import Floats
+from models.residuals.sizes import add_case, fill_deviations
 from twin.records.memory import Views, by_name
 
 _KEPT = 168  # cases: a week of hourly ones, or a fortnight of those that come every two hours
 _LEAST = 0.005  # of the reading: no model and probe agree better
-# Of a normal error's size, the median and the ninth tenth. The larger estimate counts, which allows for heavy tails.
-_SHARES, _NORMAL = np.array([0.5, 0.9]), np.array([0.674, 1.645])[:, None, None]
 
 
 class Usual:
@@ -25,12 +24,10 @@ class Usual:
 
     def add(self, residual: Floats, before: Floats, least: int) -> None:
         """One case, with NaN where there is no reading. A probe is judged once it has the `least` number."""
-        self._sizes[:-1], self._sizes[-1] = self._sizes[1:], np.abs([residual, (residual - before) / np.sqrt(2)])
-        rank = np.cumsum(np.isfinite(self._sizes), axis=0)
-        count = np.minimum(np.maximum(rank[_KEPT - 1], least), rank[-1])
-        ordered = np.sort(np.where(rank <= count, self._sizes, np.nan), axis=0)
-        points = np.take_along_axis(ordered, (_SHARES[:, None, None] * count).astype(int), 0)
-        self._learned[:] = np.where(count >= least, np.maximum((points / _NORMAL).max(axis=0), _LEAST), np.inf)
+        counted, counts = np.empty((self._learned.size, len(self._sizes))), np.empty(self._learned.size, np.int64)
+        add_case(self._sizes, residual, before, _KEPT, least, counted, counts)
+        counted.sort()
+        fill_deviations(counted, counts, least, _LEAST, self._learned.reshape(-1))
 
     def forget_newest(self) -> None:
         """They were a trouble's."""

@@ -6,17 +6,19 @@ far larger than this plant's usual ones, the window is run again under each caus
 likelihood ratio, if errors were normal. They are not, so the bars are high.
 """
 
+import math
 from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import Floats, averaged
+from models.arrays import Floats
+from models.residuals.sizes import fill_residuals, strangeness
 from twin.estimation.diagnosis.causes import CAUSES, LOAD_KINDS
 from twin.estimation.diagnosis.costs import Costs
 from twin.estimation.diagnosis.discharges import inlet_witnesses
 from twin.estimation.diagnosis.drift import Drift
-from twin.estimation.diagnosis.reruns import NOTHING, Hypothesis, Reruns
+from twin.estimation.diagnosis.reruns import Hypothesis, Reruns
 from twin.estimation.diagnosis.usual import Usual
 from twin.estimation.filter import Filter
 from twin.plant.probes import Probe
@@ -65,6 +67,9 @@ DAYS = Span(
 _FLOOR = 10.0  # times a probe's noise floor. Above this, errors are taken to grow with the reading.
 _IN_UPSETS = 2.5  # times the usual residual, that is added while an upset is under way or an input is guessed
 _STRANGE = 2.5  # usual residuals, which call for an explanation
+# Of the squared residuals that are strange. Below this a window is at rest, and is run again only to learn from it, or
+# when something stirs. A verdict needs residuals far beyond strange, which cannot build up unnoticed in between.
+_AT_REST = 1 / 3
 
 # The contest, in evidence unless said otherwise.
 _EVIDENCE = 50.0  # for any verdict: seven standard deviations
@@ -105,30 +110,46 @@ class Weighing:
 
     def __init__(self, known: Filter, span: Span) -> None:
         self._known, self.span, self._probes, self._reruns = known, span, known.screen.compared, Reruns(known)
-        self._floors = np.array([_FLOOR * probe.noise[0] or 1.0 for probe in self._probes])[:, None]
+        self._floors = np.array([_FLOOR * probe.noise[0] or 1.0 for probe in self._probes])
         self._usual = Usual([probe.tag for probe in self._probes], lag := span.length // span.learns_every)
         inlet_known = all(known.forcing.tags[name] for name in known.forcing.measures if name in LOAD_KINDS)
         self._drift = Drift(self._probes, DAY // span.row // span.bins, lag, inlet_known) if span.row else None
         self._causes = [cause for cause in CAUSES if any(map(cause.witness, self._probes))]
         self._worst = np.zeros((2, _ROUTINE_DAYS + 1))  # the largest excess cost on each of the last days, and which
+        self._resting = np.zeros(1, bool)
         self.unexplained = self.suspect = False
+
+    @property
+    def resting(self) -> bool:
+        return bool(self._resting[0])
+
+    def stir(self) -> None:
+        """The readings have given a reason to run the window at its next time, however quiet it was."""
+        self._resting[0] = False
 
     def weigh(self, window: Window, time: int, followed: Collection[str], caution: float = 1.0) -> Verdict | None:
         """`followed` are the factors that carry upsets which are known already. `caution` multiplies the bar."""
         self.unexplained = self.suspect = False
+        least = None if time % self.span.learns_every else self.span.learned // self.span.learns_every
+        if self.resting and not least:
+            return None
+        self.stir()
         if not self._probes or (window.hours[-1] - window.hours[0]) * HOUR < self.span.least - 1:
             return None
-        read, state = self._reruns.run(window, [NOTHING], followed)
-        residual, unsettled = self._residuals(window, read)[..., 0], self._binned(window.unsettled)
-        eased = residual / np.hypot(1, _IN_UPSETS * unsettled[:, None])
+        read, state = self._reruns.unchanged(window, followed)
+        residual = self._residuals(window, read)[..., 0]
         recent = round(self.span.recent / HOUR / float(window.hours[1] - window.hours[0]) / self.span.bins)
-        latest = (eased[-max(recent, 2) :] / self._usual.deviation).T
-        lately = averaged(np.where(np.isnan(latest), 0.0, latest))
-        least = None if time % self.span.learns_every else self.span.learned // self.span.learns_every
+        eased, strange = np.empty(residual.shape), _STRANGE**2 * len(self._probes) ** 0.5
+        lately = strangeness(residual, self._doubts(window), self._usual.deviation, max(recent, 2), eased)
         if least:
             self._usual.add(eased[-1], eased[-2], least)
         drifted = self._drift.find(eased, least) if self._drift and not self._known.inflated else None
-        if drifted is None and lately.dot(lately) <= _STRANGE**2 * len(self._probes) ** 0.5:
+        if drifted is None and lately <= strange:
+            moving = self._drift and (self._known.inflated or self._drift.moving)
+            self._resting[0] = lately < _AT_REST * strange and not moving
+            return None
+        if drifted is None and caution == math.inf:
+            self._excess(window, time // DAY, followed, residual)  # No cause can pass that bar, so none is tried.
             return None
         verdict, rival = self._contest(window, time // DAY, followed, residual, caution)
         if verdict is None and drifted is not None:
@@ -148,35 +169,34 @@ class Weighing:
         values = np.repeat(window.values[..., None], 2, axis=2)
         at = self._known.forcing.series.index(series)
         values[:, at, 1] /= np.where(window.departures[:, at] > 0.25, 1 + window.departures[:, at], 1.0)
-        read = self._reruns.run(window, [NOTHING] * 2, self._known.inflated, values)[0]
-        scale = np.maximum(
-            np.nan_to_num(self._usual.deviation, posinf=0.0), noise / (read[0, :, 0] + self._floors[:, 0])
-        )[:, None]
+        read = self._reruns.unchanged(window, self._known.inflated, values)[0]
+        scale = np.maximum(np.nan_to_num(self._usual.deviation, posinf=0.0), noise / (read[0, :, 0] + self._floors))[
+            :, None
+        ]
         real, false = (np.nan_to_num(self._residuals(window, read) / scale) ** 2).sum(axis=(0, 1))
         # Where neither fits, something else is going on, and the comparison says little.
         return float((real - false) / max(false / window.readings.size, 1.0))
 
     def views(self) -> Views:
         own = self._usual.views(f"usual.{self.span.name}") | {f"worst.{self.span.name}": self._worst}
+        own[f"resting.{self.span.name}"] = self._resting
         return own | (self._drift.views() if self._drift else {})
 
-    def _binned(self, rows: Floats) -> Floats:
-        if (size := self.span.bins) == 1:
-            return rows
-        parts = rows[len(rows) % size :].reshape(-1, size, *rows.shape[1:])
-        known = np.isfinite(parts)
-        count, total = np.add.reduce(known, 1), np.add.reduce(np.where(known, parts, 0.0), 1)
-        return np.where(count >= size / 2, total / np.maximum(count, 1), np.nan)
+    def _doubts(self, window: Window) -> Floats:
+        """For each bin, the usual residuals that are added because the model is less sure."""
+        size, unsettled = self.span.bins, window.unsettled
+        if size > 1:
+            unsettled = np.add.reduce(unsettled[len(unsettled) % size :].reshape(-1, size), 1)
+        return unsettled * (_IN_UPSETS / size)
 
     def _residuals(self, window: Window, read: Floats) -> Floats:
         """(bins, probes, hypotheses), as logarithms, and NaN where there is no reading."""
-        if self.span.row:
-            read = np.concatenate([read[:1], (read[1:] + read[:-1]) / 2])
-        readings = np.maximum(window.readings[..., None], 0) + self._floors
-        return self._binned(np.log(readings / (np.maximum(read, 0) + self._floors)))
+        binned = np.empty((len(read) // self.span.bins, *read.shape[1:]))
+        fill_residuals(window.readings, read, self._floors, self.span.bins, bool(self.span.row), binned)
+        return binned
 
     def _costs(self, window: Window, followed: Collection[str], residual: Floats) -> Costs:
-        forcing, unsettled = self._known.forcing, self._binned(window.unsettled) * _IN_UPSETS
+        forcing, unsettled = self._known.forcing, self._doubts(window)
         # The filter's estimate of a factor that an upset is moving is several times less sure.
         off = [
             Hypothesis(None, {name: self.span.nuisance * (3 if name in followed else 1)}, 1e3)
@@ -216,29 +236,38 @@ class Weighing:
         causes = (cause for cause in self._causes if cause.witness(probe))
         return any(changes.keys() & inflated for cause in causes for changes in cause.changes(forcing))
 
+    def _excess(self, window: Window, today: int, followed: Collection[str], residual: Floats) -> Costs | None:
+        """Notes how much is left to explain, and by which probes. Gives the costs where that is worth a contest."""
+        costs = self._costs(window, followed, residual)
+        if (excess := costs.excess()) < _EVIDENCE / 2:
+            return None
+        self.unexplained, (worst, days) = excess >= _EVIDENCE, self._worst
+        slot = today % len(days)
+        worst[slot], days[slot] = max(excess, worst[slot] * (days[slot] == today)), today
+        self.suspect = any(costs.excess(without=each) < (1 - _EXPLAINED) * excess for each in range(len(self._probes)))
+        return costs
+
     def _contest(
         self, window: Window, today: int, followed: Collection[str], residual: Floats, caution: float
     ) -> tuple[Verdict | None, Hypothesis | None]:
         """The process cause that can be named, if any, and the likeliest one that the readings do not rule out."""
-        costs, probes = self._costs(window, followed, residual), range(len(self._probes))
-        if (excess := costs.excess()) < _EVIDENCE / 2:
+        if (costs := self._excess(window, today, followed, residual)) is None:
             return None, None
-        self.unexplained, (worst, days) = excess >= _EVIDENCE, self._worst
-        slot = today % len(days)
-        worst[slot], days[slot] = max(excess, worst[slot] * (days[slot] == today)), today
+        excess, (worst, days) = costs.excess(), self._worst
         routine = np.sort(worst * ((days < today) & (days >= today - _ROUTINE_DAYS)))[-_ROUTINE_ON]
-        self.suspect = min(costs.excess(without=each) for each in probes) < (1 - _EXPLAINED) * excess
         if not (tried := self._tried(window)):
             return None, None
         read, states = self._reruns.run(window, tried, followed)
         effects = residual[..., None] - self._residuals(window, read)
         gains = costs.gains(effects)
         best, evidence = tried[at := int(gains.argmax())], float(gains.max())
-        without = np.array([costs.gains(effects[..., [at]], without=each)[0] for each in probes])
-        main, others = int(without.argmin()), float(without.min())
-        rivals = np.where([each.cause is not best.cause for each in tried], gains, -np.inf)
-        if not best.cause or evidence < _EXPLAINED * excess or others < _CONTRADICTED:
+        if not best.cause or evidence < _EXPLAINED * excess:
             return None, None
+        without = np.array([costs.gains(effects[..., [at]], without=each)[0] for each in range(len(self._probes))])
+        main, others = int(without.argmin()), float(without.min())
+        if others < _CONTRADICTED:
+            return None, None
+        rivals = np.where([each.cause is not best.cause for each in tried], gains, -np.inf)
         close = [tried[each] for each in np.argsort(-rivals) if rivals[each] > (1 - _CLEARLY) * evidence]
         alone, witnesses = others < _WITNESSED, [best.cause.witness(probe) for probe in self._probes]
         if inlet_witnesses(self._known, best.cause.kind):
