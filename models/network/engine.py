@@ -71,7 +71,7 @@ class Network:
         mixed = len(wiring.vessels) * components
         self._rows = (
             wiring.rows, len(wiring.tables.parameters), *[len(self.states)] * 4, len(wiring.inputs), wiring.ramped,
-            mixed, len(layout.clarifiers) * components, 2 * mixed,
+            mixed, len(layout.clarifiers) * (components + 2), 2 * mixed,
         )  # fmt: skip
 
     def inputs(self, times: int = 1, members: int = 1) -> Floats:

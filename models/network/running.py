@@ -6,7 +6,8 @@ from typing import NamedTuple
 from models.arrays import Bools, Floats, Ints
 from models.compiling import inner, kernel
 from models.lanes import absolute, alike, call, gather, given, larger, largest, load, scatter, smaller, store, width
-from models.network.balances import derivatives, mix, set_conditions
+from models.network.balances import derivatives, set_conditions
+from models.network.clarifiers import mix
 from models.network.logic import TINY, hold_switches, throw_switches, weighted_sum, work_out
 from models.network.stepping import Work, copy_rows, cross, set_slope
 from models.network.wiring import Readout, Tables

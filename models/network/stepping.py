@@ -14,8 +14,9 @@ from typing import NamedTuple
 from models.arrays import Floats, Ints
 from models.compiling import apart, inner
 from models.lanes import absolute, alike, given, larger, largest, load, store
-from models.network.balances import carry_solubles, derivatives, is_quick, stiffness
+from models.network.balances import derivatives, stiffness
 from models.network.chebyshev import MAX_STAGES
+from models.network.clarifiers import carry_solubles, is_quick, note_feeds
 from models.network.wiring import Tables
 
 _SHORTEST_STEP = 1e-9
@@ -137,8 +138,8 @@ def cross(
             return step
         if bound == 0:
             bound = min(stiffness(net, work.z, work.p, work.slope, work.decay, fastest), 1e15) + 1e-9
-            for at in range(len(net.clarifiers) if is_quick(work.z) else 0):
-                copy_rows(work.z, net.clarifiers[at].feed, work.fed, at * size.components, size.components)
+            if is_quick(work.z):
+                note_feeds(net, work.z, work.fed)
         step = max(min(step, weights[MAX_STAGES, 0, 0] / (1.1 * bound)), _SHORTEST_STEP)
         length, stages = left / math.ceil(left / (1.1 * step)), 2
         while stages < MAX_STAGES and weights[stages, 0, 0] < length * bound:
