@@ -7,6 +7,7 @@ import sys
 import threading
 from collections import Counter
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC
 from pathlib import Path
@@ -31,6 +32,7 @@ from twin.service.workers.pool import Pool, cores
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0
 _STUCK_SECONDS = 600.0  # without a turn, after which a plant counts as hung. A turn takes about a second.
 _FILES_A_PLANT = 5  # its journal, that journal's log, index and lock, and its connection to the broker
+_CLOSED_AT_ONCE = 16  # journals: each moves its log into its file as it closes, and waits twice for the disk
 _SPARE_FILES = 100  # for libraries, sinks, workers and the page's visitors
 
 
@@ -116,8 +118,8 @@ class Service:
         for thread in self._steppers + self._couriers:
             thread.join(5)
         self._pool.close()
-        for live in self.plants.values():
-            live.close()
+        with ThreadPoolExecutor(_CLOSED_AT_ONCE) as closers:
+            list(closers.map(LivePlant.close, self.plants.values()))
 
     @property
     def alive(self) -> bool:
