@@ -4,10 +4,12 @@ import numpy as np
 
 from models.arrays import Floats
 from models.compiling import kernel
-from models.lanes import WIDTH, above, absolute, larger, largest, load, smaller, spread, store
+from models.estimation.solving import eliminate
+from models.lanes import WIDTH, above, absolute, largest, load, spread, store
 
-_SWEEPS = 30  # of coordinate descent, which settles a handful of experts to three digits
-_SETTLED = 1e-4  # the weight moved in a sweep, at which a case is done
+_BOLD_ROUNDS = 6  # in which all the wrong experts change sides at once. That mostly ends sooner, but may go in circles.
+_MOST_ROUNDS = 100  # Later rounds move one expert each, which ends unless rounding prevents it.
+_WORTHWHILE = 1e-9  # the slope of the error at which an expert that is left out is taken in
 
 
 def stacked(products: Floats, awake: Floats) -> Floats:
@@ -16,40 +18,60 @@ def stacked(products: Floats, awake: Floats) -> Floats:
     `products` (..., experts, experts) holds the sums of the experts' errors times each other's, and must be positive
     definite. An expert for which `awake` is zero gets no weight; at least one must be awake.
     """
-    count, cases = products.shape[-1], products.size // products.shape[-1] ** 2
-    padded = cases + -cases % WIDTH
-    C, weights = np.zeros((count, count, padded)), np.zeros((2, count, padded))
-    C[..., :cases] = products.reshape(cases, count, count).transpose(1, 2, 0)
-    weights[..., :cases] = (awake + np.zeros(products.shape[:-1]) > 0).reshape(cases, count).T
-    _descend(C, weights[0], weights[1])
-    return weights[0, :, :cases].T.reshape(products.shape[:-1])
+    count, weights = products.shape[-1], np.empty(products.shape[:-1])
+    weights[...] = awake
+    room = np.empty((2, count + 2, count * WIDTH))
+    _stack(np.ascontiguousarray(products).reshape(-1, count, count), weights.reshape(-1, count), room[0], room[1])
+    return weights
 
 
 @kernel
-def _descend(C: Floats, w: Floats, awake: Floats) -> None:
-    """Moves weight between each pair of experts in turn, as far as lowers the error. Cases are on the last axis."""
-    count, blocks = len(w), w.shape[1] // WIDTH
-    for block in range(blocks):
-        total = spread(0.0)
-        for one in range(count):
-            total += load(w[one], block)
-        for one in range(count):
-            store(w[one], block, load(w[one], block) / total)
-        going = total  # above zero for the cases that have not settled
-        for _ in range(_SWEEPS):
-            moved = spread(0.0)
+def _stack(products: Floats, weights: Floats, cases: Floats, system: Floats) -> None:
+    """Takes eight cases at a time into the lanes. `weights` comes in saying who is awake."""
+    count = weights.shape[1]
+    for first in range(0, len(weights), WIDTH):
+        for lane in range(WIDTH):
+            at = min(first + lane, len(weights) - 1)
             for one in range(count):
-                for other in range(one):
-                    free = going * load(awake[one], block) * load(awake[other], block)
-                    slope = spread(0.0)
-                    for each in range(count):
-                        slope += (load(C[other, each], block) - load(C[one, each], block)) * load(w[each], block)
-                    bend = load(C[one, one], block) + load(C[other, other], block) - 2 * load(C[one, other], block)
-                    has, gives = load(w[one], block), load(w[other], block)
-                    move = above(free, 0.0, smaller(larger(slope / bend, 0.0 - has), gives), 0.0)
-                    store(w[one], block, has + move)
-                    store(w[other], block, gives - move)
-                    moved += absolute(move)
-            going = above(moved, _SETTLED, 1.0, 0.0)
-            if largest(going) == 0:
-                break
+                cases[count, one * WIDTH + lane] = cases[count + 1, one * WIDTH + lane] = weights[at, one] > 0
+                for other in range(count):
+                    cases[one, other * WIDTH + lane] = products[at, one, other]
+        _pivot(cases, system)
+        for at in range(first, min(first + WIDTH, len(weights))):
+            total = 0.0
+            for one in range(count):
+                weights[at, one] = max(system[count, one * WIDTH + at - first], 0.0)
+                total += weights[at, one]
+            for one in range(count):
+                weights[at, one] /= total
+
+
+@kernel
+def _pivot(cases: Floats, system: Floats) -> None:
+    """Finds the v >= 0 with the least v'Cv / 2 - sum(v), to which the weights are in proportion, by block pivoting.
+
+    The rows of `cases` are C, then who is awake, then who is taken in. Each round solves for those taken in, drops
+    those that come out negative, and takes in those that would lower the error. v is left as the `system`'s solution.
+    """
+    count = len(cases) - 2
+    awake, taken, v = cases[count], cases[count + 1], system[count]
+    for attempt in range(_MOST_ROUNDS):
+        for one in range(count):
+            for other in range(one):
+                store(system[one], other, load(cases[one], other) * load(taken, one) * load(taken, other))
+            store(system[one], one, above(load(taken, one), 0.0, load(cases[one], one), 1.0))
+            store(v, one, load(taken, one))
+        eliminate(system)
+        moved = spread(0.0)
+        for one in range(count):
+            gain = load(awake, one)
+            for other in range(count):
+                gain = gain - load(cases[one], other) * load(v, other)
+            wanted = above(load(taken, one), 0.0, load(v, one), (gain - _WORTHWHILE) * load(awake, one))
+            change = above(wanted, 0.0, 1.0, 0.0) - load(taken, one)
+            if attempt >= _BOLD_ROUNDS:
+                change = above(moved, 0.0, 0.0, change)
+            store(taken, one, load(taken, one) + change)
+            moved = moved + absolute(change)
+        if largest(moved) == 0:
+            break

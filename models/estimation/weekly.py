@@ -1,15 +1,20 @@
 """Daily and weekly patterns of several series: ridge regression on harmonics, which forgets slowly."""
 
+import math
 from functools import cache
 
 import numpy as np
 
 from models.arrays import Floats
 from models.compiling import kernel
+from models.estimation.solving import ridge_fits
 
 _DAILY, _WEEKEND, _WEEKLY = 8, 5, 2  # harmonics
 _MEMORY_DAYS = 24.0
 _LEAST_SHARE, _LEAST = 0.05, 1e-6  # of its level, and outright: a pattern stays above these
+_ORDINARY = 2.0  # usual distances from the pattern, beyond which a reading counts for less and less
+_SETTLED = 2 * 96  # values, two days of quarter hours, until which the usual distance is too unsure for that
+_SCATTER_OVER = 5 * 96  # values, over which the usual distance is averaged
 
 
 def basis(days: Floats) -> Floats:
@@ -71,12 +76,30 @@ def pattern_of(weights: Floats, at: int, terms: Floats) -> float:
 
 @kernel
 def learn_one(gram: Floats, moments: Floats, at: int, terms: Floats, value: float, days: float) -> None:
-    """`WeeklyPattern.learn` for one series."""
+    """One series' value at one moment, which counts as so many `days` of readings."""
     for row in range(len(terms)):
         moments[at, row] += days * value * terms[row]
         term = terms[row]
         for column in range(len(terms)):
             gram[at, row, column] += days * (term * terms[column])
+
+
+@kernel
+def _learn_all(
+    gram: Floats, moments: Floats, weights: Floats, scatter: Floats, terms: Floats, values: Floats, days: Floats
+) -> None:
+    for at in range(len(values)):
+        apart = values[at]
+        for term in range(len(terms)):
+            apart -= weights[at, term] * terms[term]
+        apart = abs(apart)
+        if apart < math.inf:
+            usual, cases = scatter[0, at], scatter[1, at]
+            ordinary = apart if cases < _SETTLED else min(apart, _ORDINARY * usual + 1e-9)
+            weight = ordinary / max(apart, 1e-9) if apart > ordinary else 1.0
+            learn_one(gram, moments, at, terms, values[at], weight * days[at])
+            scatter[0, at] += (min(apart, 2 * ordinary) - usual) / min(cases + 1, _SCATTER_OVER)
+            scatter[1, at] += 1
 
 
 class WeeklyPattern:
@@ -92,19 +115,19 @@ class WeeklyPattern:
         self.gram = np.zeros((len(swing), len(penalty), len(penalty)))
         self.moments = np.zeros_like(self._prior)
         self.weights = self._prior.copy()
+        self.scatter = np.zeros((2, len(swing)))
+        """Of the values that `learn` was given: their usual distance from the pattern, and their number."""
 
     def weekly_mean(self) -> Floats:
         """Of each series' pattern, without its level."""
         return self.weights[:, 1 + 2 * _DAILY] * 2 / 7
 
     def learn(self, terms: Floats, values: Floats, days: Floats) -> None:
-        """One moment's values. Each counts as so many `days` of readings; zero where it is missing."""
-        for at, (value, weight) in enumerate(zip(values.tolist(), days.tolist(), strict=True)):
-            learn_one(self.gram, self.moments, at, terms, value, weight)
+        """One moment's values, or NaN. Each counts as so many `days` of readings, and a stray one for less."""
+        _learn_all(self.gram, self.moments, self.weights, self.scatter, terms, values, days)
 
     def refit(self, days_since: float) -> None:
-        kept = np.exp(-days_since / _MEMORY_DAYS)
+        kept = math.exp(-days_since / _MEMORY_DAYS)
         self.gram *= kept
         self.moments *= kept
-        pulled = self.moments + self._penalty * self._prior
-        self.weights[:] = np.linalg.solve(self.gram + np.diag(self._penalty), pulled[..., None])[..., 0]
+        self.weights[:] = ridge_fits(self.gram, self.moments, self._prior, self._penalty)

@@ -28,3 +28,22 @@ def add_samples(values: Floats, flow: Floats, least: float, spans: Floats, day: 
                 low, high = sums[LOW, today, member], sums[HIGH, today, member]
                 sums[LOW, today, member] = low if low < value else value
                 sums[HIGH, today, member] = high if high > value else value
+
+
+@kernel
+def add_step(read: Floats, streams: Ints, least: Floats, span: float, sums: Floats) -> None:
+    """Adds one step to the last day of `sums` (rows, days, signals), for each signal that is known with its flow.
+
+    `read` begins with the signals. `streams` says where it has each one's flow, and `least` is as above.
+    """
+    for at in range(len(streams)):
+        value, flow = read[at], read[streams[at]]
+        if abs(value + flow) < math.inf:
+            sums[KNOWN, -1, at] += span
+            sums[VOLUME, -1, at] += flow * span
+            sums[MASS, -1, at] += value * flow * span
+            if flow > least[at]:
+                low, high = sums[LOW, -1, at], sums[HIGH, -1, at]
+                sums[FLOWING, -1, at] += span
+                sums[LEVEL, -1, at] += value * span
+                sums[LOW, -1, at], sums[HIGH, -1, at] = low if low < value else value, high if high > value else value

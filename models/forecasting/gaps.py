@@ -1,7 +1,6 @@
 """Statistics of series that have gaps."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,83 +13,113 @@ def zeroed(values: Floats) -> Floats:
     return np.where(values == values, values, 0.0)
 
 
-def side_by_side(columns: Sequence[Floats | float], shape: tuple[int, ...]) -> Floats:
-    """(columns, *shape), from `columns` that each broadcast to the `shape`, with zero for NaN."""
-    table = np.empty((len(columns), *shape))
-    for at, column in enumerate(columns):
-        table[at] = column
-    table[table != table] = 0.0
-    return table
+@kernel
+def or_zero(value: float) -> float:
+    """`zeroed` for one number."""
+    return value if value == value else 0.0
 
 
-def known_mean(values: Floats, weights: Floats | None = None) -> Floats:
-    """Over the first axis. NaN where nothing is known. `weights` has the first and the last axis of the `values`."""
-    count, means = len(values), np.zeros((2, *values.shape[1:]))
-    weights = np.ones((count, 1)) if weights is None else weights
-    _mean(np.ascontiguousarray(values, float).reshape(count, means.size // 2), weights, means.reshape(2, -1))
-    return means[0, ...]
+def known_mean(values: Floats) -> Floats:
+    """Over the first axis. NaN where nothing is known."""
+    known = np.isfinite(values)
+    count = known.sum(axis=0)
+    return np.asarray(np.where(known, values, 0.0).sum(axis=0) / np.where(count, count, np.nan))
 
 
 @kernel
-def _mean(values: Floats, weights: Floats, means: Floats) -> None:
-    total, weight, kinds = means[0], means[1], weights.shape[1]
-    for row in range(len(values)):
-        if kinds == 1:
-            share = weights[row, 0]
-            for at in range(len(total)):
-                known = abs(values[row, at]) < math.inf
-                total[at] += share * values[row, at] if known else 0.0
-                weight[at] += share if known else 0.0
-            continue
-        for kind in range(kinds):
-            for at in range(kind, len(total), kinds):
-                if abs(values[row, at]) < math.inf:
-                    total[at] += weights[row, kind] * values[row, at]
-                    weight[at] += weights[row, kind]
-    for at in range(len(total)):
-        total[at] /= weight[at]
+def mean_of(values: Floats) -> float:
+    """`known_mean` for one series."""
+    total = count = 0.0
+    for at in range(len(values)):
+        if abs(values[at]) < math.inf:
+            total += values[at]
+            count += 1
+    return total / count
 
 
 def known_median(values: Floats) -> Floats:
     """Over the first axis. NaN where nothing is known."""
-    medians = np.empty(values.shape[1:])
-    _median(np.fmin(values, np.inf, order="C", dtype=float).reshape(len(values), medians.size), medians.reshape(-1))
-    return medians
+    count = np.isfinite(values).sum(axis=0)
+    lower, upper = np.take_along_axis(np.sort(values, axis=0), np.array([(count - 1) // 2, count // 2]), 0)
+    return np.asarray((lower + upper) / 2)
+
+
+def median_of_shifts(series: np.ndarray, starts: Ints, count: int, step: int = 1) -> np.ndarray:
+    """(series, count): the known median of a few stretches of `series` (series, times), in single precision.
+
+    Each stretch begins at one of the `starts`, and takes every `step`th time.
+    """
+    stretches = np.empty((len(starts), len(series) * count), np.float32)
+    _gather(series, starts, count, step, stretches)
+    return middle_of(stretches, -1).reshape(len(series), count)
 
 
 @kernel
-def _median(values: Floats, medians: Floats) -> None:
-    """Infinity is unknown. An insertion sort with no branches orders all the columns at once."""
-    for last in range(1, len(values)):
-        for row in range(last, 0, -1):
-            lower, upper = values[row - 1], values[row]
-            for at in range(len(medians)):
-                one, other = lower[at], upper[at]
+def _gather(series: np.ndarray, starts: Ints, count: int, step: int, stretches: np.ndarray) -> None:
+    for row in range(len(series)):
+        for each in range(len(starts)):
+            source, stretch = series[row, starts[each] :], stretches[each, row * count :]
+            for at in range(count):
+                stretch[at] = source[np.uint64(at * step)]
+
+
+def middle_of(values: np.ndarray, trimmed: int) -> np.ndarray:
+    """The known mean of each column without so many `trimmed` rows at each end of its order, or with -1 its median.
+
+    `values` has a few rows, is in single precision, and is left sorted. What is unknown comes last in the order.
+    """
+    _sort_columns(values, middles := np.empty(values.shape[1], np.float32), trimmed)
+    return middles
+
+
+@kernel
+def _sort_columns(values: np.ndarray, middles: np.ndarray, trimmed: int) -> None:
+    """An insertion sort with no branches orders all the columns at once. Infinity stands for the unknown."""
+    for last in range(len(values)):
+        newest = values[last]
+        for at in range(len(newest)):
+            newest[at] = newest[at] if newest[at] < math.inf else math.inf
+        for row in range(last):
+            lower = values[row]
+            for at in range(len(newest)):
+                one, other = lower[at], newest[at]
                 lower[at] = one if one < other else other
-                upper[at] = other if one < other else one
-    for at in range(len(medians)):
-        count = len(values)
-        while count and values[count - 1, at] == math.inf:
-            count -= 1
-        medians[at] = (values[(count - 1) // 2, at] + values[count // 2, at]) / 2 if count else math.nan
+                newest[at] = other if one < other else one
+    for at in range(len(middles)):
+        known = len(values)
+        while known and values[known - 1, at] == math.inf:
+            known -= 1
+        first = trimmed if trimmed >= 0 else max(known - 1, 0) // 2
+        end = min(known, len(values) - trimmed if trimmed >= 0 else known // 2 + 1)
+        total = 0.0
+        for row in range(first, end):
+            total += values[row, at]
+        middles[at] = total / max(end - first, 0)
 
 
-def from_ring(ring: np.ndarray, newest: int, wanted: Ints) -> Floats:
-    """Rows of a `ring` that keeps row `n` at `n % len(ring)`. NaN for those after the `newest`, or overwritten."""
-    rows = np.empty((*wanted.shape, ring.shape[1]))
-    _take(ring, newest, wanted.ravel(), rows.reshape(wanted.size, ring.shape[1]))
-    return rows
+def mean_of_shifts(series: np.ndarray, starts: Ints, count: int, weights: np.ndarray) -> np.ndarray:
+    """(kinds, series, count): known means of the stretches of `series` (series, times) that begin at the `starts`.
+
+    `weights` is (kinds, series, starts). All is in single precision.
+    """
+    means = np.zeros((len(weights) + 1, len(series), count), np.float32)
+    _mean_of_shifts(series, starts, weights, means)
+    return means[:-1]
 
 
 @kernel
-def _take(ring: np.ndarray, newest: int, wanted: Ints, rows: Floats) -> None:
-    head = newest % len(ring)
-    for at in range(len(wanted)):
-        age = newest - wanted[at]
-        if 0 <= age < len(ring):
-            kept = ring[head - age]
-            for column in range(len(kept)):
-                rows[at, column] = kept[column]
-        else:
-            for column in range(ring.shape[1]):
-                rows[at, column] = math.nan
+def _mean_of_shifts(series: np.ndarray, starts: Ints, weights: np.ndarray, means: np.ndarray) -> None:
+    """The last kind of `means` is room for the weight that is known."""
+    nothing = np.float32(0)
+    for row in range(len(series)):
+        for kind in range(len(weights)):
+            total, known = means[kind, row], means[-1, row]
+            for each in range(len(starts)):
+                weight, stretch = weights[kind, row, each], series[row, starts[each] :]
+                for at in range(len(total) if weight else 0):
+                    value = stretch[at]
+                    total[at] += weight * value if value == value else nothing
+                    known[at] += weight if value == value else nothing
+            for at in range(len(total)):
+                total[at] /= known[at]
+                known[at] = nothing

@@ -117,7 +117,7 @@ def test_readings_from_before_a_long_gap_are_not_taken_for_recent_ones():
     for quarter in range(96):
         history.record(START + quarter * QUARTER, np.array([3.0]))
     assert history.record(START + 31 * DAY, np.array([7.0]))
-    assert np.isnan(history.means(history.quarter - np.arange(1, 30 * 96))).all()
+    assert np.isnan(history.means(history.quarter - 30 * 96, 30 * 96)).all()
 
 
 def test_a_new_expert_needs_only_to_be_listed_and_leads_if_it_is_right(monkeypatch):
@@ -186,3 +186,16 @@ def test_a_signal_on_a_timer_keeps_its_phase_though_its_period_does_not_divide_a
     truth = 0.2 + 2.5 * (np.arange(96 * 6) % 7 < 2) + 0.05 * np.random.default_rng(0).standard_normal(96 * 6)
     made = blended(truth, lambda _: np.ones(97))[0]
     assert np.mean([np.abs(each["blend"] - truth[at + AHEAD])[1:] for at, each in made.items() if at > 288]) < 0.2
+
+
+def test_the_history_gives_only_what_it_still_holds_and_follows_the_clock():
+    """Berlin's clocks go back on 26 October. Each reading is its own quarter hour of the local day."""
+    zone, start = ZoneInfo("Europe/Berlin"), from_iso("2025-09-24T00:00Z")
+    history = History(["nh4"], zone)
+    for time in range(start, start + 34 * DAY + 1, QUARTER):
+        moment = to_datetime(time, zone)
+        history.record(time, np.array([4 * moment.hour + moment.minute / 15]))
+    held = history.means(history.quarter - 30 * 96, 30 * 96 + 2)[0]
+    assert np.flatnonzero(np.isnan(held)).tolist() == [0, 30 * 96 + 1]
+    past = history.by_clock(history.quarter, 1, 7)
+    assert past.means[0, past.first - 96 * np.array([0, 1, 3, 7])].tolist() == [4] * 4

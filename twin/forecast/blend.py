@@ -15,23 +15,19 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from models.arrays import Floats, clipped
+from models.arrays import Floats
 from models.estimation.leads import LEADS, issued_for
 from models.estimation.stacking import stacked
-from models.forecasting.gaps import known_mean, zeroed
-from twin.forecast.experts.seam import AT_LEADS, BETWEEN, Expert
+from models.forecasting.blending import book_errors, mix_experts, pool_records, weigh_hour
+from twin.forecast.experts.seam import AT_LEADS, PLACES, Expert
 from twin.records.memory import Views, by_name
 
-_MEMORY = 24 * np.array([10, 4])[:, None, None]  # hours of each kind, ordinary and unusual, that make up the record
-_USUAL_HOURS = 120  # over which the usual error, and the usual distance between experts, are averaged
 # Neighbouring leads share their cases. A lead with none yet borrows a little from all.
 _SHARING = np.exp(-0.5 * (np.log(LEADS[:, None] / LEADS) / 0.35) ** 2) + 1e-3
-_NEAR = 0.5  # of the usual error. Each case counts in inverse proportion to its error above this, as for a median.
 _SHRINKAGE = 0.05  # of each expert's squared error, which shares the weight among experts that err alike
 _FIRST_CASES = 2.0  # that an expert's `trust` is worth
 _HANDICAP = 2.0  # times their ordinary error: what statistics are at first taken to make in unusual hours
 _HANDICAP_CASES = 24.0  # that this belief is worth: about one upset
-_FAR = 2.0  # times the usual distance between model and statistics, where an hour starts to be unusual; fully at twice
 
 
 class Mixed(NamedTuple):
@@ -45,48 +41,33 @@ class Mixed(NamedTuple):
 class Blend:
     def __init__(self, experts: Sequence[Expert], tags: list[str]) -> None:
         self._tags, self.names = tags, [expert.name for expert in experts]
-        self._trust = np.array([expert.trust for expert in experts])
         self._mechanistic = np.array([expert.mechanistic for expert in experts])
         shape, count = (len(LEADS), len(tags)), len(experts)
         self._issued = np.full((24, *shape, count + 2), np.nan, np.float32)  # then the blend, and how unusual it was
         self._products = np.zeros((2, *shape, count, count))
         self._cases, self._miss, self._apart = np.zeros((2, *shape)), np.zeros(shape), np.zeros((*shape, count))
         self._awake = np.ones((*shape, count))
-        self._eye = np.eye(count)
+        eye, trust = np.eye(count), np.array([expert.trust for expert in experts])
+        handicap = np.where(self._mechanistic, 1.0, _HANDICAP)
+        priors = 1 + _SHRINKAGE * eye, _FIRST_CASES * eye / trust, _HANDICAP_CASES * handicap * handicap[:, None]
+        self._priors, self._first_cases = np.reshape(priors, (3, -1)), _FIRST_CASES / float(trust.max())
 
     def learn(self, hour: int, outcome: Floats) -> None:
         """On every hour, with each tag's reading or NaN."""
-        issued = self._issued[issued_for(hour)].astype(np.float64)
-        self._issued[issued_for(hour)] = np.nan
-        errors, unusual = issued[..., :-2] - outcome[:, None], zeroed(issued[..., -1])
-        known, own = np.isfinite(issued[..., -2] - outcome), zeroed(issued[..., -2] - outcome)[..., None]
-        # An expert that gave no forecast is booked with the blend's error, and as much again of its own.
-        asleep = np.isnan(errors)
-        errors = np.where(asleep, own, errors)
-        products = errors[..., None] * errors[..., None, :] + (asleep * own**2)[..., None] * self._eye
-        self._miss += known * (np.abs(own[..., 0]) - self._miss) / self._averaged_over()
-        shares = np.array([1 - unusual, unusual]) * known
-        worth = shares / (np.maximum(np.abs(own[..., 0]), _NEAR * self._miss) + 1e-9)
-        self._cases += shares - self._cases * shares / _MEMORY
-        self._products *= (1 - shares / _MEMORY)[..., None, None]
-        self._products += worth[..., None, None] * products
+        room = np.empty(len(self.names))
+        book_errors(self._issued, issued_for(hour), outcome, room, self._products, self._cases, self._miss)
 
     def mix(self, hour: int | None, forecasts: Floats, calm: bool) -> Mixed:
         """`forecasts` is (quarter hours, tags, experts). With an `hour`, the case is kept to learn from."""
-        at_leads, model = forecasts[AT_LEADS], self._mechanistic
-        self._awake[:] = np.isfinite(forecasts).all(axis=0)
-        ordinary, novel = stacked(self._records(), self._awake)
-        apart = zeroed(np.abs(at_leads - known_mean(at_leads.transpose(2, 0, 1)[~model])[..., None]))
-        far = (apart / (self._apart + self._miss[..., None] + 1e-9))[..., model].max(axis=-1, initial=0.0)
-        unusual = clipped(far / _FAR - 1, 0, 1) * (self._miss > 0) if calm else np.ones_like(far)
-        at_each_lead = ordinary + unusual[..., None] * (novel - ordinary)
-        weights = (BETWEEN @ at_each_lead.reshape(len(LEADS), -1)).reshape(forecasts.shape)
-        known = zeroed(forecasts)
-        median = np.einsum("qte,qte->qt", weights, known)
-        if hour is not None:
-            self._apart += (apart - self._apart) / self._averaged_over()[..., None]
-            self._issued[hour % 24] = np.concatenate([at_leads, median[AT_LEADS, :, None], unusual[..., None]], -1)
-        return Mixed(median, np.einsum("qte,qte->qt", weights, np.abs(known - median[..., None])), weights @ model)
+        made, model, kept = np.ascontiguousarray(forecasts.T), self._mechanistic, hour is not None
+        self._awake[:] = np.isfinite(np.add.reduce(made, axis=2)).T
+        weights, mixed = stacked(self._records(), self._awake), np.empty((3, *forecasts.shape[:2]))
+        case = np.empty_like(self._issued[0]) if hour is None else self._issued[hour % 24]
+        weigh_hour(made, AT_LEADS, model, self._cases, self._miss, self._apart, calm, kept, weights, case)
+        mix_experts(made, weights[0], PLACES, model, mixed)
+        if kept:
+            case[..., -2] = mixed[0].take(AT_LEADS, axis=0)
+        return Mixed(mixed[0], mixed[1], mixed[2])
 
     def standing(self, calm: bool) -> tuple[Floats, Floats]:
         """The weights (leads, tags, experts), and the share of the error that the mechanistic experts take away."""
@@ -112,18 +93,9 @@ class Blend:
             views |= by_name(f"{part}.{name}", self._tags, getattr(self, f"_{name}"), axis)
         return views
 
-    def _averaged_over(self) -> Floats:
-        return np.asarray(clipped(self._cases.sum(axis=0) + 1, 1, _USUAL_HOURS))
-
     def _records(self) -> Floats:
         """The products of errors for both kinds of hour, in cases of the best expert's, with their priors."""
-        squares, eye = self._products.diagonal(axis1=-2, axis2=-1), self._eye
-        best = (squares.min(axis=-1) + 1e-6 * squares.max(axis=-1) + 1e-30) / np.maximum(self._cases, 1e-9)
-        scaled = self._products / best[..., None, None]
-        shared = (_SHARING @ scaled.reshape(2, len(LEADS), -1)).reshape(scaled.shape)
-        shared *= 1 + _SHRINKAGE * eye
-        shared[0] += _FIRST_CASES * eye / self._trust
-        cases = _SHARING @ self._cases[0] + _FIRST_CASES / self._trust.max()
-        handicap = np.where(self._mechanistic, 1.0, _HANDICAP)
-        shared[1] += _HANDICAP_CASES * shared[0] / cases[..., None, None] * handicap * handicap[:, None]
-        return np.asarray(shared)
+        flat = self._products.reshape(*self._cases.shape, len(self.names) ** 2)
+        pooled = np.zeros(flat.shape)
+        pool_records(flat, self._cases, _SHARING, self._priors, self._first_cases, pooled)
+        return pooled.reshape(self._products.shape)

@@ -1,12 +1,9 @@
 """Effluent figures that no sensor reads follow the blended forecasts of the sensors before them."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import Floats
-from twin.forecast.process import QUARTERS
 from twin.plant.plant import Plant
 from twin.plant.routing import EFFLUENT
 
@@ -22,26 +19,6 @@ class Carry(NamedTuple):
     outlet: int
     share: float
     hours: float
-
-
-def carry(carries: list[Carry], middle: Floats, spreads: Floats, shift: Floats, widths: Floats) -> None:
-    """Fills in the figures' `shift` and `widths` from the sensors'. `middle` and `spreads` are the process model's."""
-    level = middle.mean(axis=0).tolist()
-    for figure, sensor, outlet, share, hours in carries:
-        # Where the signal falls on its way to the outlet, so does its error.
-        left = min((level[outlet] + 1e-9) / (level[sensor] + 1e-9), 1.0)
-        at_sensor = np.concatenate([shift[None, :, sensor], widths[..., sensor], spreads[..., sensor]])
-        passed = share * left * (at_sensor @ _passing(hours).T if hours else at_sensor)
-        shift[:, figure] += np.maximum(passed[0], -share * middle[:, outlet])
-        own, rest = passed[1:3], (spreads if figure == outlet else widths)[..., figure] - passed[3:]
-        widths[..., figure] = own + np.maximum(rest, 0.0)
-
-
-@lru_cache(maxsize=16)
-def _passing(hours: float) -> Floats:
-    """What a mixed volume with this residence time makes of a curve over the horizon."""
-    behind, lag = np.subtract.outer(*[np.arange(QUARTERS + 1)] * 2), 4 * hours + 1e-9
-    return np.asarray(np.exp(-np.abs(behind) / lag) * (behind >= 0) * -np.expm1(-1 / lag))
 
 
 def carries_of(plant: Plant, names: list[str], tags: list[str]) -> list[Carry]:

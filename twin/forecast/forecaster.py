@@ -6,12 +6,13 @@ import numpy as np
 
 from models.arrays import Floats, clipped
 from models.estimation.kalman import quantiles
+from models.forecasting import issuing
 from models.forecasting.members import within
 from twin.estimation.filter import shown_names
 from twin.estimation.forcing import Forcing
 from twin.forecast.bands import Bands
 from twin.forecast.blend import Blend
-from twin.forecast.carrying import carries_of, carry
+from twin.forecast.carrying import carries_of
 from twin.forecast.experts import EXPERTS
 from twin.forecast.experts.pretrained import Connection, Pretrained
 from twin.forecast.history import History
@@ -21,7 +22,6 @@ from twin.forecast.permit.prospects import standings
 from twin.forecast.plain import PlainForecaster
 from twin.forecast.process import QUARTERS, Future, Scenario, run_ahead
 from twin.forecast.risk import Permit
-from twin.forecast.scales import ProbeScales
 from twin.forecast.scoring import Scores
 from twin.plant.readouts import Readouts
 from twin.records import Forecast, Score
@@ -29,9 +29,7 @@ from twin.records.assessment import Assessment
 from twin.records.memory import Views, by_name
 from twin.times import HOUR, QUARTER
 
-_UNCHECKED = 1.25  # Stretches the band of a figure that no sensor checks, for what the model leaves out.
 _BLIND = 1.3  # Stretches the band of a sensor that is missing, whose calibration was learned with it.
-_NEAR_TOP = 0.1  # of a probe's range: a blend within this of the top may stand for anything above it
 
 
 class Forecaster:
@@ -48,9 +46,14 @@ class Forecaster:
         self.ledger = Ledger(plant)
         self._run = Readouts(plant, list(dict.fromkeys([*names, *sources(plant)])))
         probes = [plant.probes.get(name) for name in names]
-        self._scale, self._offset = np.array([probe.scale if probe else (1.0, 0.0) for probe in probes]).T
-        self._low, self._high = np.array([probe.range if probe else (0.0, np.inf) for probe in probes]).T
-        self._carries = carries_of(plant, names, self._tags)
+        # As `issuing` has them, for probes that the lab does not correct and with no ceilings.
+        self._scales = np.array([
+            (1.0, 0.0, np.inf, *(probe.range if probe else (0.0, np.inf)), *(probe.scale if probe else (1.0, 0.0)))
+            for probe in probes
+        ]).T.copy()  # fmt: skip
+        self._units = self._scales[issuing.UNIT, self._rows]
+        self._low, self._high = self._scales[[issuing.LOW, issuing.HIGH]][:, self._rows, None]
+        self._carries = np.array(carries_of(plant, names, self._tags), float).reshape(-1, 5)
         # The process model's latest medians, and what the blend added to them.
         self._middle, self._shift = np.zeros((2, QUARTERS + 1, len(names)))
         self._shifted_at = np.zeros(1, np.int64)
@@ -71,70 +74,53 @@ class Forecaster:
                 expert.skip_gap()
         if time % QUARTER:
             return ()
-        self._permit.record(time, np.array([now.estimates[tag].p50 for tag in self._permit.tags]))
+        self._permit.record(time, [now.estimates[tag].p50 for tag in self._permit.tags])
         for expert in self._experts:
             expert.learn(time, now.calm)
         if time % HOUR:
             return ()
-        self._blend.learn(time // HOUR, history.outcome)
-        self._bands.learn(time // HOUR, history.outcome, history.means(history.quarter - QUARTERS))
-        return Scores(self._bands.scoring(self._scale[self._rows], self._blend, now.calm) + plain)
+        outcome = history.outcome
+        self._blend.learn(time // HOUR, outcome)
+        self._bands.learn(time // HOUR, outcome, history.mean(QUARTERS))
+        return Scores(self._bands.scoring(self._units, self._blend, now.calm) + plain)
 
     def issue(self, now: Assessment) -> Forecast:
-        time, rows = now.time, self._rows
+        time, names, row, scales = now.time, self.readouts.names, self.readouts.row, self._scales_at(now)
         times, run, _ = run_ahead(now.belief, self.forcing, self._run, Scenario())
-        read, others = run[:, : len(self.readouts.names)], run[:, len(self.readouts.names) :]
-        ceilings = np.array([now.belief.ceilings.get(name, np.inf) for name in self.readouts.names])
-        scales = ProbeScales(self.readouts.names, now.corrections)
-        process, low = np.minimum(quantiles(read), ceilings), scales.true(self._low)
-        high = np.minimum(scales.true(self._high), ceilings)
-        bounded = clipped(scales.as_read(process), self._low, self._high)
-        shift, widths = (each / scales.gain for each in self._blended(now, scales.as_read(process), bounded))
-        shift[:, rows] = np.minimum(shift[:, rows], ceilings[rows] - process[1][:, rows])
-        carry(self._carries, process[1], np.diff(process, axis=0), shift, widths)
-        self._middle[:], self._shift[:], self._shifted_at[0] = process[1], shift, time
-        middle = clipped(process[1] + shift, low, high)
-        true = clipped(np.array([middle - widths[0], middle, middle + widths[1]]), low, high)
-        band = clipped(scales.as_read(true), self._low, self._high)
+        times, points = times[1:], quantiles(run)
+        process = np.ascontiguousarray(points[..., : len(names)])
+        band, alone = np.empty(process.shape), np.empty((len(names), 3, QUARTERS))
+        issuing.read_by_probes(process, scales, band, alone)
+        widths, shown = self._shift_to_blend(now, process, band, scales), np.empty((3, *alone.shape))
+        issuing.finish_bands(self._middle, self._shift, widths, scales, band, shown)
         if time % HOUR == 0:
-            self._bands.remember(time // HOUR, band[..., rows], self.history.latest)
+            self._bands.remember(time // HOUR, band.take(self._rows, axis=2), self.history.latest)
         members, unexplained = {}, self._plain.issue(now)
         for tag in self._permit.tags:
             if tag in unexplained:
-                members[tag] = within(
-                    np.zeros_like(read[1:, 0]), unexplained[tag][1], np.diff(unexplained[tag], axis=0)
-                )
-                continue
-            at = self.readouts.row[tag]
-            moved = within(read[1:, at], middle[1:, at], widths[:, 1:, at])
-            members[tag] = (moved - self._offset[at]) / self._scale[at]
-        bands, plain = (
-            dict(zip(self.readouts.names, ((each[:, 1:] - self._offset) / self._scale).transpose(2, 0, 1), strict=True))
-            for each in (band, bounded)
-        )
-        columns = {tag: self.readouts.row[tag] for tag in now.corrections}
-        corrected = {tag: true[:, 1:, at].clip(0) / self._scale[at] for tag, at in columns.items()}
-        risks = self._permit.risks(times[1:], members)
-        bands |= unexplained
-        flows = dict(zip(self._run.names[read.shape[1] :], quantiles(others[1:]).transpose(2, 0, 1), strict=True))
+                flat, made = np.zeros_like(run[1:, 0]), unexplained[tag]
+                members[tag] = within(flat, made[1], np.diff(made, axis=0))
+            else:
+                spans = shown[issuing.SPANS, row[tag]]
+                members[tag] = within(run[1:, row[tag]], spans[0], spans[1:])
+        risks = self._permit.risks(times, members)
+        bands = dict(zip(names, shown[issuing.READ].copy(), strict=True)) | unexplained
+        corrected = {tag: shown[issuing.TRUE, row[tag]].copy() for tag in now.corrections}
+        flows = {self._run.names[at]: points[:, 1:, at] for at in range(len(names), run.shape[1])}
+        known = bands | corrected | flows
         # The band of a plain sensor that has never reported is only its kind's usual range.
-        unheard = {tag for tag in unexplained if now.sensors[tag].last_seen is None}
-        known = {name: band for name, band in bands.items() if name not in unheard}
-        permit = standings(self.ledger, time, times[1:], known | corrected | flows, risks)
-        return Forecast(time, times[1:], bands, plain, risks, now.missing, corrected=corrected, permit=permit)
+        for tag in unexplained:
+            if now.sensors[tag].last_seen is None:
+                del known[tag]
+        permit, plain = standings(self.ledger, time, times, known, risks), dict(zip(names, alone, strict=True))
+        return Forecast(time, times, bands, plain, risks, now.missing, corrected=corrected, permit=permit)
 
     def corrected(self, readouts: Readouts, future: Future) -> Floats:
-        """Another run's members, moved as the latest forecast moved the process model, in each name's own unit.
-
-        Where the blend lies lower, what is under the model's median shrinks in proportion, and so stays above zero.
-        """
-        read = future.read.copy()
-        quarters = np.clip(future.times // QUARTER - self._shifted_at[0] // QUARTER, 0, QUARTERS)
-        for name in readouts.row.keys() & self.readouts.row.keys():
-            at, row = self.readouts.row[name], readouts.row[name]
-            shift, middle = self._shift[quarters, at, None], self._middle[quarters, at, None]
-            share = np.where((shift < 0) & (read[:, row] < middle), read[:, row] / np.maximum(middle, 1e-9), 1.0)
-            read[:, row] = (np.maximum(read[:, row] + share * shift, 0.0) - self._offset[at]) / self._scale[at]
+        """Another run's members, moved as the latest forecast moved the process model, in each name's own unit."""
+        read, row = future.read.copy(), self.readouts.row
+        quarters = future.times // QUARTER - self._shifted_at.item() // QUARTER
+        names = np.array([row.get(name, -1) for name in readouts.names], np.int64)
+        issuing.shift_members(read, quarters, names, self._middle, self._shift, self._scales)
         return read
 
     def views(self) -> Views:
@@ -149,15 +135,32 @@ class Forecaster:
         for expert in self._experts:
             expert.recall(saved)
 
-    def _blended(self, now: Assessment, process: Floats, bounded: Floats) -> tuple[Floats, Floats]:
-        """What to add to the process model's medians, and the band's widths below and above, on the probes' scales."""
-        rows, spreads = self._rows, np.diff(process, axis=0)
-        model, low, high = bounded[1][:, rows], self._low[rows], self._high[rows]
-        forecasts = clipped(np.array([expert.predict(now.time, model) for expert in self._experts]), low, high)
-        mixed = self._blend.mix(None if now.time % HOUR else now.time // HOUR, forecasts.transpose(1, 2, 0), now.calm)
-        beyond = (process[1][:, rows] - model) * clipped(1 - (1 - mixed.median / high) / _NEAR_TOP, 0, 1)
-        shift, widths = np.zeros_like(process[1]), _UNCHECKED * spreads
-        shift[:, rows] = mixed.median + mixed.model_share * beyond - process[1][:, rows]
-        own = np.sqrt((mixed.model_share * np.diff(bounded[..., rows], axis=0)) ** 2 + mixed.apart**2)
-        widths[..., rows] = self._bands.widths(own) * [1.0 if now.sensors[tag].usable else _BLIND for tag in self._tags]
-        return shift, widths
+    def _scales_at(self, now: Assessment) -> Floats:
+        scales, row = self._scales.copy(), self.readouts.row
+        for tag, each in now.corrections.items():
+            scales[issuing.GAIN, row[tag]], scales[issuing.OFFSET, row[tag]] = each.gain, each.offset
+        for name, ceiling in now.belief.ceilings.items():
+            if name in row:
+                scales[issuing.CEILING, row[name]] = ceiling
+        return scales
+
+    def _shift_to_blend(self, now: Assessment, process: Floats, bounded: Floats, scales: Floats) -> Floats:
+        """Notes what to add to the `process` model's medians, and gives the band's widths below and above.
+
+        The experts see that model `bounded`, as the probes would read it.
+        """
+        time, rows = now.time, self._rows
+        model = bounded[1].T.take(rows, axis=0).T
+        forecasts = np.array([expert.predict(time, model).T for expert in self._experts])
+        clipped(forecasts, self._low, self._high, out=forecasts)
+        mixed = self._blend.mix(None if time % HOUR else time // HOUR, forecasts.T, now.calm)
+        spreads, widths = np.empty((2, *model.shape)), np.empty((2, *self._shift.shape))
+        issuing.own_spreads(bounded, rows, mixed.apart, mixed.model_share, spreads)
+        blended = self._bands.widths(spreads)
+        for at, tag in enumerate(self._tags):
+            if not now.sensors[tag].usable:
+                blended[..., at] *= _BLIND
+        issuing.shift_to_blend(process, scales, rows, mixed.median, mixed.model_share, blended, self._shift, widths)
+        issuing.carry(self._carries, process, self._shift, widths)
+        self._middle[:], self._shifted_at[0] = process[1], time
+        return widths

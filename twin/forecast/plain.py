@@ -48,7 +48,7 @@ class PlainForecaster:
         if time % HOUR:
             return []
         self._blend.learn(time // HOUR, history.outcome)
-        self._bands.learn(time // HOUR, history.outcome, history.means(history.quarter - QUARTERS))
+        self._bands.learn(time // HOUR, history.outcome, history.mean(QUARTERS))
         return self._bands.scoring(self._scale, self._blend, True)
 
     def issue(self, now: Assessment) -> dict[str, Floats]:

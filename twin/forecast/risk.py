@@ -1,10 +1,11 @@
 """The chance of passing each permit limit."""
 
-from statistics import median
+from bisect import bisect_right
 
 import numpy as np
 
 from models.arrays import Floats, Ints
+from models.forecasting.issuing import passing
 from twin.plant.plant import Plant
 from twin.records import Risk
 from twin.records.memory import Views, by_name
@@ -19,27 +20,23 @@ class Permit:
         self.tags = list(dict.fromkeys(limit.tag for limit in plant.limits))
         self._today = np.zeros((len(self.tags), 3))  # the day's number, and the sum and count of its quarter hours
 
-    def record(self, time: int, estimates: Floats) -> None:
+    def record(self, time: int, estimates: list[float]) -> None:
         """On every quarter hour, which belongs to the day that it ends."""
         day = local_days([time - 1], self._plant.zone)[0] // 1
-        self._today[self._today[:, 0] != day] = day, 0, 0
-        self._today[:, 1] += estimates
-        self._today[:, 2] += 1
+        for at, ((then, total, count), estimate) in enumerate(zip(self._today.tolist(), estimates, strict=True)):
+            self._today[at] = (day, total + estimate, count + 1) if then == day else (day, estimate, 1)
 
     def risks(self, times: Ints, members: dict[str, Floats]) -> tuple[Risk, ...]:
         """`members[tag]` is (times, members), in the tag's own unit."""
         risks = []
         for tag, limit, over in self._plant.limits:
             values = members[tag] if over == "instant" else self._daily_means(tag, times, members[tag])
-            passed = values > limit
-            chances = passed.sum(axis=1) / passed.shape[1]
-            likely = np.flatnonzero(chances >= 0.5)
-            start = end = None
-            if len(likely):
-                start = int(times[likely[0]])
-                after = np.flatnonzero(chances[likely[0] :] < 0.5)
-                end = int(times[likely[0] + after[0]]) if len(after) else None
-            chance, peak = float(passed.any(axis=0).mean()), median(values.max(axis=0).tolist())
+            chances, peaks = np.empty(len(values)), np.empty(values.shape[1])
+            first, last = passing(values, float(limit), chances, peaks)
+            start, end = times.item(first) if first >= 0 else None, times.item(last) if last >= 0 else None
+            ordered, count = sorted(peaks.tolist()), len(peaks)
+            chance = (count - bisect_right(ordered, limit)) / count
+            peak = (ordered[(count - 1) // 2] + ordered[count // 2]) / 2
             risks.append(Risk(tag, limit, over, chance, chances, start, end, peak))
         return tuple(risks)
 

@@ -41,6 +41,6 @@ def snapshot_of(
 ) -> Snapshot:
     history = forecaster.history
     quarters = history.quarter + np.arange(-_PAST // QUARTER, 1)
-    means = ProbeScales(history.tags, corrections).true(history.means(quarters))
+    means = ProbeScales(history.tags, corrections).true(history.means(int(quarters[0]), len(quarters)).T)
     read = dict(zip(history.tags, means.T, strict=True))
     return Snapshot(belief, forecaster.forcing, meter, findings, permit, quarters * QUARTER, read)

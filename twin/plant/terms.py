@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 from twin.plant.periods import Period, Season
@@ -59,7 +60,7 @@ class Term:
             return max(samples - rank, 0) if self.side == "max" else rank - 1
         return max(bisect_right(_LOOK_UP, samples), 1) if self.may_fail == "table" else self.may_fail or 0
 
-    @property
+    @cached_property
     def text(self) -> str:
         """Such as `monthly mean load at most 2,500 lb/d`. No two terms on one tag have the same."""
         limit = float(f"{self.limit:.6g}")

@@ -5,9 +5,9 @@ It needs no formula, so it suits what a regression cannot follow, such as a cont
 
 import numpy as np
 
-from models.arrays import Floats
-from models.forecasting.gaps import known_mean, zeroed
-from models.forecasting.likeness import distances
+from models.arrays import Floats, Ints
+from models.forecasting.gaps import middle_of
+from models.forecasting.likeness import distances, follow, nearest
 from twin.forecast.experts.seam import AHEAD, Expert
 from twin.forecast.history import DAYS
 from twin.forecast.process import QUARTERS
@@ -19,7 +19,7 @@ _BACK = max(_COMPARED)
 _ANALOGUES = 15  # enough for a steady middle, and under a tenth of those to choose from after three weeks
 _APART = 8  # quarter hours: one analogue at most from each such block, since neighbours tell the same story
 _LEAST_DAYS = 3
-_KEPT = np.arange(1 - DAYS * QUARTERS, 1)  # the quarter hours that are searched, from now
+_KEPT = DAYS * QUARTERS  # the quarter hours that are searched
 # Distances are in a sensor's mean deviations. These add to them.
 _UNKNOWN = 3.0  # for a moment at which the sensor was out
 _OTHER_HOUR = 0.6  # for one at the opposite time of day
@@ -27,38 +27,36 @@ _EACH_DAY = 1 / 60  # for each day of its age
 _FADING = np.exp(-AHEAD / 12)  # The gap between now and an analogue closes in about three hours.
 
 
+def _handicaps(ago: Ints, shifts: Ints | int) -> np.ndarray:
+    """What the age and the time of day add for moments so many quarter hours `ago`, when the clocks had `shifts`."""
+    hour = _OTHER_HOUR * np.sin(np.pi * (ago - shifts) / QUARTERS) ** 2
+    return np.asarray(hour + _EACH_DAY * ago / QUARTERS, np.float32)
+
+
+_AGO = np.arange(_KEPT, QUARTERS - 1, -1)  # of the moments that a whole day has followed, oldest first
+_HANDICAPS = _handicaps(_AGO, 0)
+
+
 class Analogues(Expert):
     name = "similar moments"
 
     def predict(self, time: int, process: Floats) -> Floats:
-        history, inside, result = self.history, self.inside, np.full(process.shape, np.nan)
-        past = np.ascontiguousarray(history.means(history.quarter + _KEPT).T, np.float32)
-        if not np.isfinite(past[:, 0]).any():
-            past = np.ascontiguousarray(past[:, np.isfinite(past).any(axis=0).argmax() :])
-        if past.shape[1] < _LEAST_DAYS * QUARTERS or not inside:
-            return result
-        size = np.copysign(np.sqrt(np.abs(past)), past)  # The root keeps rare peaks from ruling the distance.
-        sample = size[:, ::5].T.astype(np.float64, order="C")
-        size /= known_mean(np.abs(sample - known_mean(sample)))[:, None] + 1e-9
+        history, inside, now = self.history, self.inside_at, self.history.quarter
+        past = history.means(now + 1 - _KEPT, _KEPT)
+        if np.isnan(history.mean(_KEPT - 1)).all():
+            past = past[:, np.isnan(past).all(axis=0).argmin() :].copy()
+        if past.shape[1] < _LEAST_DAYS * QUARTERS or not self.inside:
+            return np.full(process.shape, np.nan)
         count = (past.shape[1] - QUARTERS - _BACK) // _APART * _APART
         first = past.shape[1] - QUARTERS - count
-        distance = np.zeros((len(size), count), np.float32)
-        distances(size, first, _LAGS, _WEIGHTS, _UNKNOWN, distance)
-        days_ago = (past.shape[1] - 1 - first - np.arange(count)) / QUARTERS
-        clock = (
-            history.quarter - history.days_before(np.array([history.quarter]), np.arange(DAYS + 1))[:, 0]
-        ) / QUARTERS
-        hour = _OTHER_HOUR * np.sin(np.pi * (days_ago - clock[np.rint(days_ago).astype(int)])) ** 2
-        blocks = (distance[inside] + distance.mean(axis=0) + hour + _EACH_DAY * days_ago).reshape(
-            len(inside), -1, _APART
-        )
-        nearest, rows = blocks.argmin(axis=2), np.arange(len(inside))[:, None]
-        best = np.argsort(blocks[rows, np.arange(blocks.shape[1]), nearest], axis=1, kind="stable")[:, :_ANALOGUES]
-        starts = (first + _APART * best + nearest[rows, best]).T
-        summer = history.summer_ahead()
-        later = np.minimum(starts[..., None] + AHEAD + summer - summer[0], past.shape[1] - 1)
-        paths = past.take(np.array(inside)[:, None] * past.shape[1] + later).astype(np.float64)
-        paths += zeroed(history.latest[inside] - paths[..., 0])[..., None] * _FADING
-        quarter = len(paths) // 4
-        result[:, inside] = known_mean(np.sort(paths, axis=0)[quarter:-quarter]).T
-        return result
+        distance = np.zeros((len(past) + 1, count), np.float32)
+        shifts = history.clock_shifts(now + 1 - QUARTERS - count, count)
+        distance[-1] = _HANDICAPS[-count:] if shifts is None else _handicaps(_AGO[-count:], shifts)
+        distances(past, first, _LAGS, _WEIGHTS, _UNKNOWN, np.empty(past.shape[1], np.float32), distance)
+        moments = np.empty((len(inside), _ANALOGUES), np.int64)
+        nearest(distance, inside, _APART, np.empty(_ANALOGUES), moments)
+        shifts = history.clock_shifts(now, len(AHEAD))
+        later = first + (AHEAD if shifts is None else AHEAD + shifts)
+        paths = np.empty((_ANALOGUES, len(inside), len(AHEAD)), np.float32)
+        follow(past, inside, moments, later, history.latest, _FADING, paths)
+        return self.of_inside(middle_of(paths.reshape(_ANALOGUES, -1), _ANALOGUES // 4).reshape(paths.shape[1:]))

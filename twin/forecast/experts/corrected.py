@@ -9,18 +9,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from models.arrays import Floats, averaged, clipped
+from models.arrays import Floats, clipped
 from models.estimation.leads import LEADS, LeadRegression, issued_for
-from models.forecasting.gaps import side_by_side, zeroed
+from models.forecasting.features import MOVING_OF_MODEL, OF_MODEL, SHARED, add_weighted, describe_model, keep_case
+from models.forecasting.keeping import add_errors
 from twin.forecast.experts.departures import Departures
-from twin.forecast.experts.seam import AHEAD, AT_LEADS, BETWEEN, Expert
+from twin.forecast.experts.seam import AHEAD, AT_LEADS, EASED, PLACES, Expert
 from twin.forecast.history import History
 from twin.forecast.process import QUARTERS
 from twin.plant.probes import Probe
 from twin.records.memory import Views, by_name
 from twin.times import HOUR, QUARTER, summer_quarters
 
-_OWN_FEATURES = 22
+_ROWS = OF_MODEL + SHARED  # of each tag's table
 _TOLD = [1, 19]  # the features that tags tell each other: the unusual in the forecast, and the like days
 _MOST_PEERS = 14  # A fortnight of cases cannot support more,
 _MOST_FOREMOST = 6  # nor more probes that learn from each other.
@@ -29,8 +30,8 @@ _BOUND = 5.0  # times a feature's usual size, which is averaged over `_SIZE_HOUR
 _SIZE_HOURS = 240
 # Until then the features' sizes are poorly known, and a correction is held to the largest error that it was fitted on.
 _YOUNG_HOURS = 72
-_USUAL_DAYS = 4  # over which the usual forecast and outcome for each hour of the day are averaged
 _REFIT_HOURS = 3
+_HOURS = np.arange(2 * QUARTERS) % QUARTERS // 4  # of the day, for the quarter hours of two days
 # The ridge penalty, in cases. It grows with the lead, since the errors of longer leads repeat each other.
 _PENALTY = 15.0 * LEADS[:, None, None]
 _ON_PATTERN, _ON_PEERS = 0.1, 3.0  # times that: on the pull towards the weekly pattern, and on other sensors' features
@@ -43,11 +44,15 @@ class _Group:
     """
 
     def __init__(self, tags: list[str], columns: list[int], peers: list[int]) -> None:
-        self.columns, self.peers = columns, peers
-        names = [f"own {at}" for at in range(_OWN_FEATURES)]
-        names += [f"lately {kind} {tags[at]}" for kind in range(2) for at in peers]
+        self.columns = np.array(columns)
+        names = [f"own {at}" for at in range(OF_MODEL)]
+        names += [f"lately {kind} {tags[at]}" for kind in range(SHARED) for at in peers]
         names += [f"told {kind} {tags[at]}" for at in (columns if peers else ()) for kind in range(len(_TOLD))]
         self.ids = np.array([zlib.crc32(name.encode()) for name in names])
+        others = [_ROWS * at + OF_MODEL + kind for kind in range(SHARED) for at in peers]
+        others += [_ROWS * at + told for at in (columns if peers else ()) for told in _TOLD]
+        self._rows = np.array([[*range(_ROWS * at, _ROWS * at + OF_MODEL), *others] for at in columns])
+        self._moves = np.isin(self._rows[0] % _ROWS, MOVING_OF_MODEL)
         self.size = np.zeros((len(columns), len(names)))
         self.regression = LeadRegression(*self.size.shape, memory_days=_MEMORY_DAYS)
 
@@ -55,31 +60,26 @@ class _Group:
         return self.regression.of_series(at) | {"size": self.size[at]}
 
     def learn(self, hour: int, errors: Floats) -> None:
-        self.regression.learn(hour, errors[:, self.columns])
+        self.regression.learn(hour, errors.take(self.columns, axis=1))
         if hour % _REFIT_HOURS == 0:
             self.refit()
 
     def refit(self) -> None:
         penalty = _PENALTY * self.size**2
         penalty[..., 0] *= _ON_PATTERN / LEADS[:, None]
-        penalty[..., _OWN_FEATURES:] *= _ON_PEERS
+        penalty[..., OF_MODEL:] *= _ON_PEERS
         self.regression.refit(0.0, penalty)
 
-    def apply(self, hour: int | None, own: Floats, shared: Floats, pace: Floats) -> Floats:
-        """`own` is (features, quarter hours, tags). With an `hour`, the case is kept to learn from."""
-        features = np.empty((*self.size.shape, len(AHEAD)))
-        features[:, :_OWN_FEATURES] = own.transpose(2, 0, 1)[self.columns]
-        if self.peers:
-            told = _OWN_FEATURES + 2 * len(self.peers)
-            features[:, _OWN_FEATURES:told] = shared[:, self.peers].reshape(-1, 1)
-            features[:, told:] = features[:, _TOLD].reshape(-1, len(AHEAD))
-        if hour is not None:
-            self.size += (averaged(np.abs(features[..., AT_LEADS])) - self.size) * pace[self.columns, None]
-        bound = _BOUND * self.size[..., None]
-        clipped(features, -bound, bound, out=features)
-        if hour is not None:
-            self.regression.remember(hour, features[..., AT_LEADS].transpose(2, 0, 1))
-        return np.asarray((self.regression.weights.swapaxes(0, 1) @ features * BETWEEN.T).sum(axis=1).T)
+    def remember(self, hour: int, table: Floats, pace: Floats) -> None:
+        """Keeps the case in the `table` of all tags' features to learn from."""
+        case = self.regression.waiting[hour % 24]
+        keep_case(table, self._rows, self._moves, AT_LEADS, pace.take(self.columns), _BOUND, self.size, case)
+
+    def correction(self, table: Floats) -> Floats:
+        """(its tags, quarter hours)."""
+        made, weights = np.zeros((len(self.columns), len(AHEAD))), self.regression.weights
+        add_weighted(table, self._rows, self._moves, _BOUND * self.size, weights, PLACES, np.empty(len(LEADS)), made)
+        return made
 
 
 class CorrectedModel(Expert):
@@ -96,64 +96,49 @@ class CorrectedModel(Expert):
         groups: list[tuple[list[int], list[int]]] = [(first, [*first, *rest][:_MOST_PEERS]), (rest, [])]
         self._groups = [_Group(tags, columns, peers) for columns, peers in groups if columns]
         self._issued = np.full((24, len(LEADS), count), np.nan)
-        self._by_hour = np.zeros((2, 24, len(LEADS), count))  # the usual forecast and outcome, by the hour forecast
+        self._usual = np.zeros((24, len(LEADS), count, 2))  # forecast and outcome, by the hour of the day forecast
+        self._by_hour = np.moveaxis(self._usual, -1, 0)
         self._lately = np.zeros((2, len(LEADS), count))  # the last error, and the mean of about a day's
-        self._cases, self._largest = np.zeros((2, count))  # and the largest error among them
+        self._seen = np.zeros((2, count))
+        self._cases, self._largest = self._seen  # and the largest error among them
 
     def learn(self, time: int, calm: bool) -> None:
         self._departures.learn(time, calm)
         if time % HOUR:
             return
-        hour, readings = time // HOUR, self.history.outcome
-        issued = self._issued[issued_for(hour)]
-        self._issued[issued_for(hour)] = np.nan
-        errors = readings - issued
-        known = np.isfinite(errors)
-        self._cases += np.isfinite(readings)
-        np.fmax(self._largest, np.fmax.reduce(np.abs(errors)), out=self._largest)
+        hour, errors = time // HOUR, np.empty(self._issued.shape[1:])
+        usual = self._usual[self._quarter_of_day(time) // 4]
+        add_errors(self._issued, issued_for(hour), self.history.outcome, usual, self._lately, self._seen, errors)
         for group in self._groups:
             group.learn(hour, errors)
-        both = side_by_side([issued, readings], issued.shape)
-        usual = self._by_hour[:, self._hour_of_day(time // QUARTER)]
-        usual += known * (both - usual) / np.where(usual.any(axis=0), _USUAL_DAYS, 1)
-        self._lately[0] = zeroed(errors)
-        self._lately[1] += known * (self._lately[0] - self._lately[1]) / 24
 
     def predict(self, time: int, process: Floats) -> Floats:
-        pattern, now, own, shared = self._departures.features(process[0])
-        hours = (time // QUARTER + AHEAD + self.history.summer_ahead()) % QUARTERS // 4
-        usual_forecast, usual_outcome = (BETWEEN[:, None] @ self._by_hour[:, hours])[:, :, 0]
-        unusual = np.where(usual_forecast != 0, process - usual_forecast, 0.0)
-        columns = [
-            pattern - process,
-            unusual,
-            unusual[0],
-            np.where(usual_forecast != 0, usual_outcome + unusual - pattern, 0.0),
-            (process - process[0]) - (pattern - pattern[0]),
-            now - process[0],
-            self._lately[0, 0],
-            BETWEEN @ self._lately[1],
-            np.ones(len(now)),
-        ]
-        features = side_by_side([*columns, *own], process.shape)
-        hour = time // HOUR if time % HOUR == 0 else None
-        pace = np.isfinite(self.history.latest) / clipped(self._cases, 1, _SIZE_HOURS)
-        correction = np.zeros_like(process)
+        model, history = np.ascontiguousarray(process.T, float), self.history
+        start, shifts = self._quarter_of_day(time), history.clock_shifts(history.quarter, len(AHEAD))
+        hours = _HOURS[start : start + len(AHEAD)] if shifts is None else (start + AHEAD + shifts) % QUARTERS // 4
+        tables = np.empty((len(model), _ROWS, len(AHEAD)))
+        pattern = self._departures.describe(model, tables)
+        describe_model(model, pattern, self._usual, hours, self._lately, PLACES, tables)
+        table, correction = tables.reshape(-1, len(AHEAD)), np.empty(model.shape)
+        if time % HOUR == 0:
+            self._issued[time // HOUR % 24] = process.take(AT_LEADS, axis=0)
+            pace = np.isfinite(history.latest) / clipped(self._cases, 1, _SIZE_HOURS)
+            for group in self._groups:
+                group.remember(time // HOUR, table, pace)
         for group in self._groups:
-            correction[:, group.columns] = group.apply(hour, features, zeroed(np.array(shared)), pace)
-        most = np.where(self._cases < _YOUNG_HOURS, self._largest, np.inf)
-        clipped(correction, -most, most, out=correction)
-        if hour is not None:
-            self._issued[hour % 24] = process[AT_LEADS]
-        return np.asarray(process + correction * np.minimum(AHEAD / 4, 1)[:, None])
+            correction[group.columns] = group.correction(table)
+        if min(self._cases.tolist(), default=0) < _YOUNG_HOURS:
+            most = np.where(self._cases < _YOUNG_HOURS, self._largest, np.inf)[:, None]
+            clipped(correction, -most, most, out=correction)
+        return np.asarray(model + correction * EASED).T
 
     def skip_gap(self) -> None:
         self._issued[:] = np.nan
         for group in self._groups:
             group.regression.waiting[:] = np.nan
 
-    def _hour_of_day(self, quarter: int) -> int:
-        return (quarter + summer_quarters(quarter, self.history.zone)) % QUARTERS // 4
+    def _quarter_of_day(self, time: int) -> int:
+        return (time // QUARTER + summer_quarters(time // QUARTER, self.history.zone)) % QUARTERS
 
     def views(self) -> Views:
         views = self._departures.views()

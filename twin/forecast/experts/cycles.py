@@ -3,13 +3,13 @@
 import numpy as np
 
 from models.arrays import Floats
-from models.forecasting.likeness import best_periods
+from models.forecasting.likeness import repeat_cycles
 from twin.forecast.experts.seam import AHEAD, Expert
 from twin.forecast.process import QUARTERS
 
 _LONGEST = QUARTERS + 24  # quarter hours in a period; a little over a day, so that the longest lead has a choice
-_AGO = np.arange(48)  # quarter hours over which a period is judged
-_LATELY = np.exp(-_AGO / 16)  # The last four hours count the most.
+_JUDGED = 48  # quarter hours over which a period is judged
+_LATELY = np.exp(-np.arange(_JUDGED, dtype=np.float32) / 16)  # The last four hours count the most.
 
 
 class LastCycle(Expert):
@@ -18,9 +18,8 @@ class LastCycle(Expert):
     name = "last cycle"
 
     def predict(self, time: int, process: Floats) -> Floats:
-        history, result = self.history, np.full(process.shape, np.nan)
-        past = history.readings(history.quarter - np.arange(_LONGEST + len(_AGO))).T[self.inside]  # newest first
-        ago = best_periods(past, _LATELY).T[AHEAD] - AHEAD[:, None]
-        made = np.where(ago >= 0, past[np.arange(len(past)), ago], np.nan)
-        result[:, self.inside] = np.where(np.isfinite(made), made, history.latest[self.inside])
-        return result
+        history, inside, count = self.history, self.inside_at, _LONGEST + _JUDGED
+        past = history.readings(history.quarter + 1 - count, count)[:, ::-1].take(inside, axis=0)
+        made, room = np.empty((len(inside), len(AHEAD))), np.empty((2, _LONGEST + 1), np.float32)
+        repeat_cycles(past, _LATELY, history.latest.take(inside), room, made)
+        return self.of_inside(made)

@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from models.arrays import Floats, Ints
-from models.forecasting.gaps import known_median
+from models.arrays import Floats
+from models.forecasting.gaps import known_median, median_of_shifts
 from twin.forecast.experts.seam import AHEAD, Expert
-from twin.forecast.history import History
+from twin.forecast.history import ByClock
+from twin.forecast.process import QUARTERS
 
-_WEEK = np.arange(1, 8)
+_WEEK = QUARTERS * np.arange(1, 8)
 
 
-def daily_profile(history: History, quarters: Ints) -> Floats:
-    """The median of the seven days before each quarter hour, at that time on the wall clock."""
-    return known_median(history.means(history.days_before(quarters, _WEEK)))
+def daily_profile(past: ByClock) -> np.ndarray:
+    """(tags, quarter hours): the median of the seven days before each, at that time on the wall clock."""
+    return median_of_shifts(past.means, past.origin - _WEEK, past.width)[:, past.when]
 
 
 class ProcessModel(Expert):
@@ -26,13 +27,13 @@ class NoChange(Expert):
     name = "no change"
 
     def predict(self, time: int, process: Floats) -> Floats:
-        return np.broadcast_to(self.history.latest, process.shape)
+        return np.asarray(self.history.latest[None].repeat(len(process), axis=0))
 
 
 class DailyProfile(Expert):
     name = "daily profile"
 
     def predict(self, time: int, process: Floats) -> Floats:
-        profile = daily_profile(self.history, self.history.quarter + AHEAD)
-        known = np.isfinite(profile)
-        return profile if known.all() else np.where(known, profile, known_median(profile))
+        profile = daily_profile(self.history.by_clock(self.history.quarter, len(AHEAD), len(_WEEK))).T
+        missing = np.isnan(profile)
+        return np.where(missing, known_median(profile), profile) if missing.any() else profile

@@ -12,7 +12,7 @@ from twin.forecast.history import History
 from twin.forecast.process import QUARTERS
 from twin.plant.probes import Probe
 
-_PAST = np.arange(1 - 21 * QUARTERS, 1)  # Three weeks show the weekly pattern. The cost grows in step with this.
+_PAST = 21 * QUARTERS  # Three weeks show the weekly pattern. The cost grows in step with this.
 _LEAST_KNOWN = 2 * QUARTERS  # readings of a sensor, so that its daily pattern has been seen to repeat
 _OLDEST = 13  # quarter hours for which an answer is used, which bridges three that are late or have failed
 _STEPS = QUARTERS + _OLDEST
@@ -62,15 +62,19 @@ class Pretrained(Expert):
         if self._answer and (age := now - self._answer[0]) <= _OLDEST:
             course = self._answer[1][: len(self._targets), age - 1 + AHEAD].T
             result[:, self._targets] = course + _FADING * np.nan_to_num(self.history.latest[self._targets] - course[0])
-            seen = np.isfinite(self.history.readings(self._answer[0] + _PAST)).sum(axis=0)
+            seen = np.isfinite(self._past(self._answer[0])).sum(axis=0)
             result[:, (seen < _LEAST_KNOWN) | ~np.isfinite(result).all(axis=0)] = np.nan
         return result
+
+    def _past(self, quarter: int) -> Floats:
+        """(quarter hours, tags), up to this one."""
+        return self.history.readings(quarter + 1 - _PAST, _PAST).T.astype(np.float64)
 
     def _ask(self, quarter: int) -> None:
         if self.connection is None:
             return
         self._asked = quarter
-        past = self.history.readings(quarter + _PAST)
+        past = self._past(quarter)
         if (np.isfinite(past[:, self._targets]).sum(axis=0) >= _LEAST_KNOWN).any():
             if not self.connection.wait:
                 # A twin that catches up asks faster than the model answers. Only its latest question stays queued.

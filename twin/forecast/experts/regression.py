@@ -1,34 +1,50 @@
 """A median regression for each probe and lead, on the sensors' own past. It knows nothing of the process model.
 
-It is fitted afresh from the history every day, so it is as good as ever right after a sensor is added or removed.
+It is fitted to the whole history every day, so it is as good as ever right after a sensor is added or removed.
 """
 
 import zlib
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
-from models.arrays import Floats, Ints, clipped
+from models.arrays import Floats, clipped
 from models.estimation.leads import LEADS, median_ridge
-from models.forecasting.gaps import known_mean, known_median, side_by_side, zeroed
+from models.forecasting.features import (
+    CURVES,
+    FORTNIGHT,
+    MEANS,
+    MOVING_OF_PAST,
+    OF_PAST,
+    PROFILE,
+    READINGS,
+    SIGNS,
+    TOLD,
+    YESTERDAY,
+    add_weighted,
+    describe_past,
+    smooth_days,
+)
+from models.forecasting.gaps import known_median, mean_of_shifts, median_of_shifts, zeroed
 from twin.forecast.experts.plain import daily_profile
-from twin.forecast.experts.seam import AHEAD, AT_LEADS, BETWEEN, Expert
+from twin.forecast.experts.seam import AHEAD, AT_LEADS, EASED, PLACES, Expert
 from twin.forecast.history import DAYS, History
 from twin.forecast.process import QUARTERS
 from twin.plant.probes import Probe
 from twin.records.memory import Views, by_name
 from twin.times import DAY, HOUR
 
-_OWN, _TOLD = 20, 3  # features of the probe itself, and of each peer
+_ROWS = OF_PAST + TOLD  # of each tag's features
 _MOST_PEERS = 14  # A month of cases cannot support more.
-_SPANS = np.array([[0, 4], [4, 8], [8, 16], [16, 32], [32, 48], [0, 96]])  # quarter hours ago, for mean departures
-_LENGTHS = np.diff(_SPANS)[..., None]
-_EARLIER = np.array([1]), np.array([7, 14, 21, 28]), np.arange(1, 15)  # days: yesterday, this weekday, a fortnight
+_DAYS_AGO = np.arange(1, DAYS + 1)
+# Which days make up yesterday, this weekday and a fortnight.
+_EARLIER = np.array([_DAYS_AGO == 1, _DAYS_AGO % 7 == 0, _DAYS_AGO <= 14], np.float32)[:, None]
+_BACK = QUARTERS * _DAYS_AGO
+_LAST_DAY, _NEXT_DAY = (QUARTERS + sign * np.arange(0, QUARTERS, 4) for sign in (-1, 1))  # hours, in the series
 _MEMORY_DAYS = 21  # in which a case loses two thirds of its weight
 _BOUND = 10.0  # times a feature's usual size, beyond which it is not extrapolated
 # The ridge penalty, in cases. It grows with the lead, since the errors of longer leads repeat each other.
-_PENALTY = 5.0 * LEADS[:, None] ** 1.5
+_PENALTY = 10.0 * LEADS[:, None] ** 1.5
 _ON_MAIN, _ON_PEERS = 0.1, 3.0  # times that: on the three features that every signal needs, and on other sensors'
 # Before any case, half of the profile's swing is followed, and most of a departure from it fades in eight hours.
 _PRIOR = np.column_stack([np.full(len(LEADS), 0.5), 0.7 * np.expm1(-LEADS / 8)])
@@ -43,9 +59,13 @@ class Regression(Expert):
 
     def __init__(self, probes: Sequence[Probe], history: History) -> None:
         super().__init__(probes, history)
-        self._peers = [*self.inside, *(at for at in range(len(probes)) if at not in self.inside)][:_MOST_PEERS]
-        self._weights = np.zeros((len(self.inside), len(LEADS), _OWN + _TOLD * len(self._peers)))
-        self._bounds = np.zeros_like(self._weights[:, 0])
+        peers = [*self.inside, *(at for at in range(len(probes)) if at not in self.inside)][:_MOST_PEERS]
+        self._told = [_ROWS * at + OF_PAST + kind for at in peers for kind in range(TOLD)]
+        self._rows = np.array([[*range(_ROWS * at, _ROWS * at + OF_PAST), *self._told] for at in self.inside], np.int64)
+        self._moves = np.isin(np.arange(OF_PAST + len(self._told)), MOVING_OF_PAST)
+        self._earlier = _EARLIER.repeat(len(probes), axis=1)
+        self._weights = np.zeros((len(LEADS), len(self.inside), len(self._moves)))
+        self._bounds = np.zeros_like(self._weights[0])
         self._scale, self._range = np.ones(len(probes)), np.zeros((2, len(probes)))
         self._fitted_on = np.zeros(1)  # hours
 
@@ -53,26 +73,26 @@ class Regression(Expert):
         every = HOUR if not self._fitted_on else _YOUNG_EVERY if self._fitted_on < _YOUNG_HOURS else DAY
         if time % every or not self.inside:
             return
-        hours = time // HOUR - np.arange(24 * DAYS)[::-1]
-        read = self.history.readings(4 * hours)
-        heard = np.isfinite(read).any(axis=1)
+        count = DAYS * QUARTERS - 3
+        read = self.history.readings(self.history.quarter + 1 - count, count)[:, ::4]
+        heard = np.isfinite(read).any(axis=0)
         if heard.sum() >= clipped(self._fitted_on, 1, _ENOUGH_HOURS):
+            self._fit(read[:, heard.argmax() :])
             self._fitted_on[0] = heard.sum()
-            self._fit(hours[heard.argmax() :], read[heard.argmax() :])
 
     def predict(self, time: int, process: Floats) -> Floats:
-        result, inside = np.full(process.shape, np.nan), self.inside
-        if self._fitted_on:
-            now = self._shrunk(self.history.latest)
-            own, told = self._features(np.array([self.history.quarter]), now[None], AHEAD)
-            bounds, weights = self._bounds[..., None], self._weights
-            own = clipped(own[:, :, 0].transpose(2, 0, 1), -bounds[:, :_OWN], bounds[:, :_OWN])
-            told = clipped(told.T, -bounds[:, _OWN:], bounds[:, _OWN:])
-            change = ((weights[..., :_OWN] @ own + weights[..., _OWN:] @ told) * BETWEEN.T).sum(axis=1).T
-            now, (low, high) = now[inside], self._range[:, inside]
-            ahead = clipped(now + change * np.minimum(AHEAD / 4, 1)[:, None], np.fmin(low, now), np.fmax(high, now))
-            result[:, inside] = np.sinh(ahead) * self._scale[inside]
-        return result
+        if not self._fitted_on.item():
+            return np.full(process.shape, np.nan)
+        now = np.arcsinh(self.history.latest / self._scale)[:, None]
+        features, series = self._features(now.astype(np.float32))
+        tables, change = np.empty((len(now), _ROWS, len(AHEAD))), np.zeros((len(self.inside), len(AHEAD)))
+        tables[..., :1] = features
+        tables[:, MOVING_OF_PAST] = _moving(features, series[..., QUARTERS:].take(CURVES, axis=0).swapaxes(0, 1))
+        table, room = tables.reshape(-1, len(AHEAD)), np.empty(len(LEADS))
+        add_weighted(table, self._rows, self._moves, self._bounds, self._weights, PLACES, room, change)
+        now, (low, high) = now.take(self.inside_at, axis=0), self._range.take(self.inside_at, axis=1)[..., None]
+        ahead = clipped(now + change * EASED, np.fmin(low, now), np.fmax(high, now))
+        return self.of_inside(np.sinh(ahead) * self._scale.take(self.inside_at)[:, None])
 
     def views(self) -> Views:
         # A fit means nothing with other sensors, so they are part of its name.
@@ -80,66 +100,65 @@ class Regression(Expert):
         part = f"regression.{zlib.crc32(repr(tags).encode())}"
         views = {part: self._fitted_on, f"{part}.scale": self._scale, f"{part}.range": self._range}
         inside = [tags[at] for at in self.inside]
-        return (
-            views | by_name(f"{part}.weights", inside, self._weights) | by_name(f"{part}.bounds", inside, self._bounds)
-        )
+        views |= by_name(f"{part}.weights", inside, self._weights, 1)
+        return views | by_name(f"{part}.bounds", inside, self._bounds)
 
-    def _shrunk(self, values: Floats) -> Floats:
-        return np.asarray(np.arcsinh(values / self._scale))
-
-    def _fit(self, hours: Ints, read: Floats) -> None:
-        self._scale[:] = zeroed(known_median(np.abs(read))) + 1e-3
-        now = self._shrunk(read)
-        self._range[:] = np.fmin.reduce(now), np.fmax.reduce(now)
-        own, told = self._features(4 * hours, now, AT_LEADS)
-        outcomes = np.vstack([now, np.full((24, now.shape[1]), np.nan)])[np.arange(len(hours)) + LEADS[:, None]]
+    def _fit(self, read: np.ndarray) -> None:
+        """`read` (tags, hours) ends now."""
+        self._scale[:] = zeroed(known_median(np.abs(read.T))) + 1e-3
+        now, hours = np.arcsinh(read / self._scale.astype(np.float32)[:, None]), np.arange(read.shape[1])
+        self._range[:] = np.fmin.reduce(now, axis=1), np.fmax.reduce(now, axis=1)
+        own, series = self._features(now)
+        due, later = QUARTERS + 4 * hours + AT_LEADS[:, None], hours + LEADS[:, None]
+        outcomes = np.hstack([now, np.full((len(now), 24), np.nan)])
         recent = np.exp((hours - hours[-1]) / (24 * _MEMORY_DAYS))
-        prior = np.pad(_PRIOR, ((0, 0), (0, self._weights.shape[-1] - 2)))
-        features, usual = np.empty((len(LEADS), prior.shape[1], len(hours))), np.abs(told).mean(axis=0)
+        prior, size = np.zeros((len(LEADS), len(self._moves))), np.empty(len(self._moves))
+        prior[:, :2] = _PRIOR
+        features = np.empty((*prior.shape, len(hours)), np.float32)
+        features[:, OF_PAST:], size[OF_PAST:] = _bounded(own.reshape(-1, len(hours))[None, self._told])
         for row, at in enumerate(self.inside):
-            features[:, :_OWN], features[:, _OWN:] = own[..., row].swapaxes(0, 1), told.T
-            size = np.concatenate([np.abs(features[:, :_OWN]).mean(axis=(0, 2)), usual])
-            self._bounds[row] = bound = _BOUND * size
+            features[:, :OF_PAST], size[:OF_PAST] = _bounded(own[None, at, :OF_PAST])
+            curves = series[CURVES, at].take(due, axis=1).swapaxes(0, 1)
+            features[:, MOVING_OF_PAST], size[MOVING_OF_PAST] = _bounded(_moving(own[None, at], curves))
+            self._bounds[row] = _BOUND * size
             penalty = _PENALTY * size**2
             penalty[:, :3] *= _ON_MAIN
-            penalty[:, _OWN:] *= _ON_PEERS
+            penalty[:, OF_PAST:] *= _ON_PEERS
             # An error at a peak is larger in the reading's own unit than it looks here, and counts partly for that.
-            worth = recent * zeroed(np.cosh(now[:, at])) ** 0.5
-            changes = outcomes[..., at] - now[:, at]
-            np.clip(features, -bound[:, None], bound[:, None], out=features)
-            self._weights[row] = median_ridge(features.swapaxes(1, 2), changes, worth, prior, penalty)
+            worth = recent * zeroed(np.cosh(now[at])) ** 0.5
+            changes, earlier = outcomes[at, later] - now[at], self._weights[:, row] if self._fitted_on else None
+            self._weights[:, row] = median_ridge(features.swapaxes(1, 2), changes, worth, prior, penalty, earlier)
 
-    def _features(self, issued: Ints, now: Floats, ahead: Ints) -> tuple[Floats, Floats]:
-        """For forecasts `issued` at these quarter hours, when the sensors read `now`.
+    def _features(self, now: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For forecasts issued an hour apart and up to the present, when the sensors read `now` (tags, cases).
 
-        Gives each probe's own features (features, ahead, issued, probes), and the peers' (issued, features).
+        Gives the features (tags, features, cases), and the series from a day before the first to a day after the last.
         """
-        history, inside = self.history, self.inside
-        quarters = np.arange(issued[0] - QUARTERS, issued[-1] + QUARTERS + 1)
-        at = issued - quarters[0]
-        due, means = at + ahead[:, None], self._shrunk(history.means(quarters))
-        profile = self._shrunk(daily_profile(history, quarters))
-        if not (known := np.isfinite(profile)).all():
-            profile = np.where(known, profile, zeroed(known_median(means[: 2 * QUARTERS])))
-        profile = uniform_filter1d(profile, 3, 0, mode="nearest")
-        sums = np.cumsum(zeroed(means - profile), axis=0)
-        odd = (sums[at - _SPANS[:, :1]] - sums[at - _SPANS[:, 1:]]) / _LENGTHS
-        told = np.stack([odd[0], odd[0] - odd[1], odd[2] + odd[3]], axis=-1)[:, self._peers]
-        earlier = np.array([known_mean(history.means(history.days_before(quarters, days))) for days in _EARLIER])
-        earlier = np.arcsinh(earlier[..., inside] / self._scale[inside]) - profile[:, inside]
-        yesterday, weekday, fortnight = uniform_filter1d(zeroed(earlier), 5, 1, mode="nearest")
-        now, means, profile, odd = now[:, inside], means[:, inside], profile[:, inside], odd[..., inside]
-        lately = self._shrunk(history.readings(issued - 4 * np.arange(1, 4)[:, None]))[..., inside] - now
-        hourly = np.arange(0, QUARTERS, 4)[:, None]
-        today, level, departure = (
-            known_median(means[at - hourly]),
-            known_median(profile[at + hourly]),
-            now - profile[at],
-        )
-        columns = [
-            profile[due] - profile[at], departure, level - profile[due],
-            now - means[at], departure - odd[0], means[at] - means[at - 2], odd[0] - odd[1], *odd[2:], today - now,
-            yesterday[due] - yesterday[at], weekday[due], weekday[at], fortnight[due] - fortnight[at],
-            *lately, np.ones_like(now),
-        ]  # fmt: skip
-        return side_by_side(columns, (len(ahead), *now.shape)), told.reshape(len(issued), -1)
+        history, (tags, cases) = self.history, now.shape
+        count = 4 * (cases - 1) + 2 * QUARTERS + 1
+        first = history.quarter + QUARTERS + 1 - count
+        past, series = history.by_clock(first, count, DAYS), np.empty((FORTNIGHT + 1, tags, count), np.float32)
+        series[MEANS], series[READINGS] = history.means(first, count), history.readings(first, count)
+        series[PROFILE] = daily_profile(past)
+        series[YESTERDAY:] = mean_of_shifts(past.means, past.origin - _BACK, past.width, self._earlier)[..., past.when]
+        series /= self._scale.astype(np.float32)[:, None]
+        np.arcsinh(series, out=series)
+        if (missing := np.isnan(series[PROFILE])).any():
+            np.copyto(series[PROFILE], zeroed(known_median(series[MEANS, :, : 2 * QUARTERS].T))[:, None], where=missing)
+        sums, features = np.empty((tags, count)), np.empty((tags, _ROWS, cases), np.float32)
+        smooth_days(series, np.empty(count + 4), sums)
+        today = median_of_shifts(series[MEANS], _LAST_DAY, cases, 4)
+        level = median_of_shifts(series[PROFILE], _NEXT_DAY, cases, 4)
+        describe_past(series, sums, today, level, np.ascontiguousarray(now), features)
+        return features, series
+
+
+def _moving(features: np.ndarray, curves: np.ndarray) -> np.ndarray:
+    """The features that differ from lead to lead, given their `curves` at the times forecast. They are on axis 1."""
+    return np.asarray(features.take(MOVING_OF_PAST, axis=1) + SIGNS[:, None] * curves)
+
+
+def _bounded(features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`features` (leads, features, cases) within their bounds, and the usual size of each."""
+    size = np.abs(features).mean(axis=(0, 2))
+    return clipped(features, -_BOUND * size[:, None], _BOUND * size[:, None]), size

@@ -17,6 +17,10 @@ AHEAD = np.arange(QUARTERS + 1)
 AT_LEADS = 4 * LEADS
 BETWEEN = between_leads(AHEAD / 4)
 """Interpolates what is learned at the `LEADS` to every quarter hour."""
+PLACES = np.interp(AHEAD, AT_LEADS, np.arange(len(LEADS)))
+"""The same for kernels: where each quarter hour lies among the leads."""
+EASED = np.minimum(AHEAD / 4, 1)
+"""What is learned for the first lead comes in over the first hour."""
 
 
 class Expert:
@@ -34,6 +38,7 @@ class Expert:
         self.probes, self.history = probes, history
         self.inside = [at for at, probe in enumerate(probes) if probe.role in ("process", "plain")]
         """The columns of the probes that do not drive the model, whose forecasts matter most."""
+        self.inside_at = np.array(self.inside, np.int64)
 
     def learn(self, time: int, calm: bool) -> None:
         """On every quarter hour, once the history holds it. `calm` says that no upset is under way."""
@@ -44,6 +49,13 @@ class Expert:
         It is asked on every hour, after `learn`, and may be asked in between.
         """
         raise NotImplementedError
+
+    def of_inside(self, made: np.ndarray) -> Floats:
+        """What `predict` gives, from forecasts (`inside`, `AHEAD`) of those probes alone."""
+        result = np.empty((len(self.probes), len(AHEAD)))
+        result.fill(np.nan)
+        result[self.inside_at] = made
+        return result.T
 
     def skip_gap(self) -> None:
         """The twin has jumped over a long gap: forget forecasts that still wait for their outcome."""

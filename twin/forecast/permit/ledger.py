@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from models.arrays import Floats, averaged
-from models.forecasting.daily import FLOWING, HIGH, KNOWN, LEVEL, LOW, MASS, RESULTS, VOLUME
+from models.forecasting.daily import FLOWING, HIGH, KNOWN, LEVEL, LOW, MASS, RESULTS, VOLUME, add_step
 from twin.forecast.permit import days
 from twin.forecast.permit.figures import figure, in_season, unit_of
 from twin.plant.periods import day_of, midnight
@@ -33,20 +33,27 @@ class Ledger:
         self.plant, self.today = plant, 0
         self._names = days.names_of(plant.permit.terms)
         self._sums = np.repeat(days.blank(KEPT), len(self._names), axis=2)  # The last day is today.
-        self._streams = [days.stream_of(plant, name) for name in self._names]
+        self._series, streams = [*self._names, FLOW, INFLOW], [days.stream_of(plant, name) for name in self._names]
+        self._streams = np.array([self._series.index(stream) for stream, _ in streams], np.int64)
+        self._least = np.array([least for _, least in streams], float)
         self._labs = {name: plant.permit.labs(name) for name in self._names}
         self._results: dict[str, dict[int, tuple[int, float]]] = {t: {} for each in self._labs.values() for t in each}
         """By tag and time of sampling: the day that it counts for, and the result in the engine's unit."""
         self._readouts = Readouts(plant, [n for n in days.sources(plant) if n not in (*plant.probes, *plant.figures)])
-        self._shown = [plant.permit.source_of(name)[0] for name in (*self._names, FLOW, INFLOW)]
+        self._shown = [plant.permit.source_of(name)[0] for name in self._series]
         self._unmodelled = [name for name in self._names if not plant.permit.modelled(name)]
 
     def record(self, now: Assessment, readings: Iterable[Reading]) -> None:
         """On every step, which belongs to the day that it ends."""
         if not self._names:
             return
-        read = self._unshown(now) | {name: now.estimates[name].p50 for name in self._shown if name in now.estimates}
-        heard = not now.sensors or any(health.usable for health in now.sensors.values())
+        read, estimates, heard = self._unshown(now), now.estimates, not now.sensors
+        for name in self._shown:
+            if name in estimates:
+                read[name] = estimates[name].p50
+        for health in now.sensors.values():
+            if heard := health.usable:
+                break
         for name in self._unmodelled:
             if name not in now.sensors or not now.sensors[name].usable:
                 read.pop(name, None)
@@ -71,24 +78,12 @@ class Ledger:
         """The `span` up to a time, in which the signals were as `read`, in their own units."""
         self._turn_to(day_of(time - 1, self.plant.zone))
         series = days.series_of(self.plant, read)
-        share, today = span / DAY, self._sums[:, -1].T.tolist()
-        for name, (stream, least), sums in zip(self._names, self._streams, today, strict=True):
-            value, flow = series.get(name, math.nan), series.get(stream, math.nan)
-            if not math.isfinite(value + flow):
-                continue
-            sums[KNOWN] += share
-            sums[VOLUME] += flow * share
-            sums[MASS] += value * flow * share
-            if flow > least:
-                sums[FLOWING] += share
-                sums[LEVEL] += value * share
-                sums[LOW], sums[HIGH] = min(value, sums[LOW]), max(value, sums[HIGH])  # NaN gives way to the first.
-        if today:
-            self._sums[:, -1].T[:] = today
+        values = np.array([series.get(name, math.nan) for name in self._series], float)
+        add_step(values, self._streams, self._least, span / DAY, self._sums)
 
     def add_results(self, readings: Iterable[Reading]) -> None:
         """A composite counts for the day that holds most of it. A result given again replaces the first."""
-        for time, tag, value, good in readings:
+        for time, tag, value, good in readings if self._results else ():
             if tag in self._results:
                 probe = self.plant.probes[tag]
                 day = day_of(time - DAY // 2 * (probe.table.lab == "composite"), self.plant.zone)
@@ -108,9 +103,10 @@ class Ledger:
 
     def window(self, name: str, first: int, last: int, lab_only: bool = False) -> Floats:
         """The same, with the lab's results in their place. With `lab_only`, those days alone count, each whole."""
-        sums, own = self._estimated(name, first, last), self._sums[..., self._names.index(name)]
+        sums = self._estimated(name, first, last)
         if not self._labs[name]:
             return sums
+        own = self._sums[..., self._names.index(name)]
         results: dict[int, list[float]] = {}
         for day, value in (each for tag in self._labs[name] for each in self._results[tag].values()):
             if first <= day <= last:
@@ -126,11 +122,9 @@ class Ledger:
 
     def counted(self, term: Term, first: int, last: int, lab_only: bool = False) -> tuple[Floats, Floats]:
         """What counts for a limit in some days: the sums of its signal, and of the influent's if it is a removal."""
-        out, *inlet = (
-            in_season(term, first, self.window(name, first, last, lab_only or term.lab_only))
-            for name in days.names_of([term])
-        )
-        return out, inlet[0] if inlet else out
+        lab_only = lab_only or term.lab_only
+        out = in_season(term, first, self.window(term.tag, first, last, lab_only))
+        return out, in_season(term, first, self.window(term.inlet, first, last, lab_only)) if term.inlet else out
 
     def accounts(self, first: int, last: int) -> Iterator[Account]:
         """For each limit, every period that touches some days and in which anything has counted."""

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from models.arrays import Floats, Ints
-from models.forecasting.daily import FLOWING, KNOWN, LEVEL, MASS, RESULTS
+from models.forecasting.daily import FLOWING, HIGH, KNOWN, LEVEL, LOW, MASS, RESULTS
 from models.forecasting.members import normal_scores
 from twin.forecast.permit import days
 from twin.forecast.permit.figures import ENOUGH, failures, figure, in_season, rest, unit_of
@@ -73,21 +73,23 @@ class Prospects:
 
     def standing(self, term: Term, risk: Risk | None = None) -> Standing:
         """An instant limit takes its chance and its peak from the `risk`, if there is one."""
+        if term.period.kind == "instant":
+            return self._instant(term, risk)
         ledger, today, zone = self._ledger, self._today, self._plant.zone
         first, last = term.period.span(today, term.season)
         out, inlet = ledger.counted(term, first, last)
+        results = int(out[RESULTS].sum())
         if term.by_sample and not term.lab_only:
             out = days.only(out, np.arange(first, last + 1) < today)
-        so_far, by_lab = figure(term, out, inlet), ledger.counted(term, first, last, lab_only=True)
-        results = int(by_lab[0][RESULTS].sum())
+        so_far, lab = figure(term, out, inlet), self._by_lab(term, first, last) if results else None
         # A rolling mean ends every night, so tonight's would give no warning.
-        if term.period.kind in ("days", "instant"):
-            first, last = first + (term.period.kind == "days"), last + 1
+        if term.period.kind == "days":
+            first, last = first + 1, last + 1
         dates = np.arange(first, last + 1)
         applies = term.season.holds(dates) if term.season else np.ones(len(dates), bool)
         standing = Standing(
             term.tag, term.text, str(term.period), term.side, float(so_far.limit[0]), unit_of(term),
-            midnight(first, zone), midnight(last + (term.period.kind != "instant"), zone), "out_of_season", term.simple,
+            midnight(first, zone), midnight(last + 1, zone), "out_of_season", term.simple,
             previous=self._previous(term),
         )  # fmt: skip
         if first > today or not applies.any():
@@ -96,15 +98,33 @@ class Prospects:
         known = float(out[KNOWN].sum())
         standing = replace(
             standing, so_far=_known(so_far.value[0]), days=known, coverage=min(known / max(passed, 1e-9), 1.0),
-            lab_results=results, lab=_known(figure(term, *by_lab).value[0]) if results else None,
+            lab_results=results, lab=lab,
         )  # fmt: skip
-        if term.period.kind == "instant":
-            if risk:
-                state = _state(risk.chance, lost=bool(so_far.broken[0]))
-                return replace(standing, state=state, chance=risk.chance, p50=risk.peak)
-            near = in_season(term, today, self._near(term.tag))
-            return _with_forecast(standing, *figure(term, near, near)[::2], lost=bool(so_far.broken[0]))
         return self._at_end(term, standing, (first, last), int(failures(term, out, inlet)[0]))
+
+    def _instant(self, term: Term, risk: Risk | None) -> Standing:
+        """It is booked by the day, and forecast for the next 24 hours."""
+        today, zone = self._today, self._plant.zone
+        sums = self._ledger.counted(term, today - 1, today)[0][..., 0].tolist()
+        previous, so_far = map(term.scale.outward, sums[HIGH if term.side == "max" else LOW])
+        start, end = midnight(today, zone), midnight(today + 1, zone)
+        heading = term.tag, term.text, "instant", term.side, float(term.limit), unit_of(term), start, end
+        if term.season and not term.season.holds(np.array([today, today + 1])).any():
+            return Standing(*heading, "out_of_season", term.simple, previous=_known(previous))
+        known, results, lost = sums[KNOWN][1], int(sums[RESULTS][1]), bool(term.beyond(so_far))
+        chance, peak = (risk.chance, risk.peak) if risk else (0.0, None)
+        standing = Standing(
+            *heading, _state(chance, lost=lost), term.simple, _known(so_far), p50=peak, chance=chance, days=known,
+            coverage=min(known / max((self._now - start) / DAY, 1e-9), 1.0), lab_results=results,
+            lab=self._by_lab(term, today, today) if results else None, previous=_known(previous),
+        )  # fmt: skip
+        if risk:
+            return standing
+        near = in_season(term, today, self._near(term.tag))
+        return _with_forecast(standing, *figure(term, near, near)[::2], lost=lost)
+
+    def _by_lab(self, term: Term, first: int, last: int) -> float | None:
+        return _known(figure(term, *self._ledger.counted(term, first, last, lab_only=True)).value[0])
 
     def _at_end(self, term: Term, standing: Standing, span: tuple[int, int], failed: int) -> Standing:
         past, ahead = self._ledger.counted(term, *span), self._ahead(term, *span)
