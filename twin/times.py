@@ -11,15 +11,16 @@ HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_NONE, _MILLISECOND = timedelta(), timedelta(milliseconds=1)
 
 
 def to_datetime(time: int, zone: tzinfo = UTC) -> datetime:
-    return (_EPOCH + timedelta(milliseconds=int(time))).astimezone(zone)
+    return (_EPOCH + _MILLISECOND * int(time)).astimezone(zone)
 
 
 def from_datetime(moment: datetime) -> int:
     """The moment must carry its zone."""
-    return (moment - _EPOCH) // timedelta(milliseconds=1)
+    return (moment - _EPOCH) // _MILLISECOND
 
 
 def iso(time: int) -> str:
@@ -70,7 +71,7 @@ def summer_quarters(quarter: int, zone: tzinfo) -> int:
 @lru_cache(maxsize=1024)
 def _offset(quarter: int, zone: tzinfo) -> float:
     """Clocks change only on a quarter hour."""
-    return (to_datetime(quarter * QUARTER, zone).utcoffset() or timedelta()) / timedelta(milliseconds=1)
+    return (to_datetime(quarter * QUARTER, zone).utcoffset() or _NONE) / _MILLISECOND
 
 
 def from_iso(text: str, zone: tzinfo = UTC) -> int:

@@ -4,6 +4,7 @@ They have equally many rows, oldest first, and each has its own width. Their *ro
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,32 @@ def move_on(old: Floats, new: Floats, widths: Ints, rows: int, latest: Floats) -
 
 
 @kernel
+def add_step(
+    old: Floats, new: Floats, widths: Ints, means: Floats, ends: Floats, held: int, departures: Floats, usual: Floats,
+    rest: Floats, latest: Floats,
+) -> None:  # fmt: skip
+    """Moves on by the row `latest`, which it makes of `means`, the second of a step's two `ends`, and the others.
+
+    From the column `held` on, the first of the `ends` replaces what the row before had there.
+    """
+    at = _put(means, latest, np.int64(0))
+    at = _put(ends[1], latest, at)
+    at = _put(departures, latest, at)
+    at = _put(usual, latest, at)
+    rows, series = len(new) // _put(rest, latest, at), ends.shape[1]
+    move_on(old, new, widths, rows, latest)
+    for column in range(held, series):
+        new[rows * len(means) + (rows - 2) * series + column] = ends[0, column]
+
+
+@kernel
+def _put(part: Floats, row: Floats, at: Any) -> Any:
+    for column in range(len(part)):
+        row[at + column] = part[column]
+    return at + len(part)
+
+
+@kernel
 def first_finite(table: Floats) -> int:
     """The first row whose numbers are all finite, or -1."""
     for row in range(len(table)):
@@ -35,6 +62,15 @@ def first_finite(table: Floats) -> int:
         if column == table.shape[1]:
             return row
     return -1
+
+
+@kernel
+def any_below(table: Floats, columns: Ints, bar: float) -> bool:
+    found = False
+    for row in range(len(table)):
+        for at in range(len(columns)):
+            found |= table[row, columns[at]] < bar
+    return found
 
 
 @kernel

@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import pytest
 
-from models.watching.rows import first_finite, move_on, sum_up
+from models.watching.rows import add_step, any_below, first_finite, move_on, sum_up
 
 
 @pytest.mark.parametrize("in_place", [False, True])
@@ -29,3 +29,17 @@ def test_a_summary_has_the_means_of_values_and_the_medians_of_readings(steps):
     np.testing.assert_allclose(means, [[0, 0, 0, values[-steps - 1 : -1, 3].mean()], values[-steps:].mean(axis=0)])
     with warnings.catch_warnings(action="ignore"):
         np.testing.assert_array_equal(medians[1], np.nanmedian(readings[-steps:], axis=0))
+
+
+def test_a_step_puts_the_settings_of_its_start_into_the_row_before():
+    new, ends = np.empty(24), np.array([[3.0, 4.0], [5.0, 6.0]])
+    departure, usual, rest = np.array([[7.0], [8.0], [9.0]])
+    widths, means = np.array([2, 1, 2, 1, 1, 1]), np.array([1.0, 2.0, 2.5])
+    add_step(np.zeros(24), new, widths, means, ends, 1, departure, usual, rest, np.empty(8))
+    tables = [[0, 0, 0, 0, 1, 2], [0, 0, 2.5], [0, 0, 0, 4, 5, 6], [0, 0, 7], [0, 0, 8], [0, 0, 9]]
+    assert new.tolist() == np.concatenate(tables).tolist()
+
+
+def test_only_the_named_columns_count_as_below():
+    table = np.array([[0.0, np.nan, -1.0], [0.0, 0.0, 0.0]])
+    assert [any_below(table, np.array(columns), -0.5) for columns in ([0, 1], [1, 2])] == [False, True]

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from twin.alerts.actions import BY_KIND, NOTHING, Response
 from twin.alerts.limits import Outlook
@@ -20,7 +20,8 @@ _REWORDED_EVERY = HOUR  # at most, so that figures which move with each step do 
 _REWORDED_IF_CHANGED = QUARTER  # the same, where its action, places or number of consequences have changed
 
 
-class Situation(NamedTuple):
+@dataclass(slots=True)
+class Situation:
     """All that a rule may read. `forecast` is None unless this step made one.
 
     `symptoms` are what is wrong now, and `limits` how each permit limit stands. `age` is how long the twin has run.
@@ -39,7 +40,8 @@ class Situation(NamedTuple):
     """The sensors whose status is not `ok`."""
 
 
-class Condition(NamedTuple):
+@dataclass(slots=True)
+class Condition:
     """One thing that a rule watches, such as a sensor, under a `key` that is its own.
 
     An alert is raised when it `fires`, and stays open while it `holds`. One that was raised before `since` belongs to

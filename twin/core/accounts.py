@@ -62,7 +62,7 @@ class Accounts:
         measured = WHOLE in self._held
         power = self._held[WHOLE][1] if measured else listed + meter.rest(read)
         hours, chemicals = plant.step / HOUR, meter.chemicals(read) if plant.prices else 0.0
-        step = Spent(hours, power * hours, (price * power + chemicals) * hours, chemicals * hours)
+        step = tuple.__new__(Spent, (hours, power * hours, (price * power + chemicals) * hours, chemicals * hours))
         self._add(quarter // QUARTERS_A_DAY, step)
         yesterday = self._yesterday if self._yesterday.hours else None
         return EnergyUse(power, measured, price, machines, power - listed, step, self._today, yesterday, assumed)
@@ -142,4 +142,4 @@ class Accounts:
         if day != self._day:
             self._yesterday = self._today if day == self._day + 1 else Spent()
             self._day, self._today = day, Spent()
-        self._today = Spent._make(map(add, self._today, step))
+        self._today = tuple.__new__(Spent, map(add, self._today, step))

@@ -6,7 +6,7 @@ from models.estimation.recovery import STAYS_HOURS
 from twin.core.logbook import Logbook
 from twin.data.record import Record
 from twin.plant.plant import Plant
-from twin.records import Alert, Band, Forecast, Recovery, Step, TankField
+from twin.records import Alert, Forecast, Recovery, Step, TankField
 from twin.records.results import OF_SENSORS
 from twin.records.timers import Timers
 from twin.report.permit import PermitLog
@@ -31,7 +31,9 @@ def main_signals(plant: Plant) -> list[str]:
 
 
 class Story:
-    """`ahead[tag]` holds forecasts made `LEAD_HOURS` before their time, and `fans` a few whole ones."""
+    """`estimates` are medians. `ahead[tag]` holds forecasts made `LEAD_HOURS` before their time, and `fans` a few
+    whole ones.
+    """
 
     def __init__(self, plant: Plant, record: Record, start: int) -> None:
         self.plant, self.record, self.start = plant, record.between(start, None), start
@@ -40,7 +42,7 @@ class Story:
         self.logbook = Logbook(plant, record.entries)
         self.permit = PermitLog(plant, start, self.logbook.settled(record.lab_results(plant)))
         self.times: list[int] = []
-        self.estimates: dict[str, list[Band]] = {name: [] for name in self.shown}
+        self.estimates: dict[str, list[float]] = {name: [] for name in self.shown}
         self.ahead: dict[str, list[tuple[float, ...]]] = {name: [] for name in self.shown}
         self.fans: list[Forecast] = []
         self.alerts: dict[str, Alert] = {}
@@ -78,7 +80,7 @@ class Story:
         if step.time % self._point == 0:
             self.times.append(step.time)
             for name in self.shown:
-                self.estimates[name].append(step.estimates[name])
+                self.estimates[name].append(step.estimates[name].p50)
         if forecast and step.time % self._fan == 0:
             self.fans.append(
                 replace(forecast, bands={name: forecast.bands[name].copy() for name in self.shown}, process={})

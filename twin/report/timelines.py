@@ -114,9 +114,7 @@ def signal(axes: Axes, story: Story, name: str, rerun: Rerun | None) -> Figure:
             label="24 h forecasts",
         )
     if story.times and name not in story.record.series:
-        axes.plot(
-            _days(story.times), [band.p50 for band in story.estimates[name]], color=INK, lw=1.1, label="estimated"
-        )
+        axes.plot(_days(story.times), story.estimates[name], color=INK, lw=1.1, label="estimated")
     if rerun and name in rerun.curves:
         axes.plot(
             _days(rerun.times), rerun.curves[name], "--", color=AMBER, lw=1.5, label=rerun.title.lower(), zorder=5

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from models.arrays import averaged
+from models.watching.rows import any_below
 from twin.estimation.diagnosis.blowers import Blowers
 from twin.estimation.diagnosis.causes import CAUSES, LOAD_KINDS
 from twin.estimation.diagnosis.discharges import cited
@@ -52,13 +53,14 @@ class Diagnosis:
         self._followed: dict[str, int] = {}  # the factors that an upset has moved within the windows, and until when
         self._doubted = {"state": 0, "probe": 0}  # until when the filter's state, or some probe, is in question
         forcing = known.forcing
-        self._machines = [  # the series of the blowers and pumps; feeds and some others are stopped at will
+        machines = [  # the series of the blowers and pumps; feeds and some others are stopped at will
             at
             for at in range(forcing.strengths.stop, forcing.patterned)
             if forcing.series[at].removesuffix(".flow") not in known.plant.feeds
             and at not in known.running.series
             and not forcing.series[at].endswith(".run")
         ]
+        self._machines = np.array(machines, np.int64)
         self._setpoints = Setpoints(forcing)
         self.news, self.normal = False, self._setpoints.usual
         self._time = self._unsettled_until = 0
@@ -76,7 +78,7 @@ class Diagnosis:
         ledger, known, self._time = self._ledger, self._known, cycle.time
         self._short.add_step(cycle, not self.calm or known.screen.any_guessed(self._time))
         self.window = window = self._short.window
-        self.normal = self._setpoints.normal(window, failing=bool(self.crippled()))
+        self.normal = self._setpoints.normal(window, failing=bool(ledger.upsets and self.crippled()))
         before, earlier = self._set_aside_ended() if ledger.upsets else ({}, {})
         ledger.suspected = self.news = False
         yield from self._inlet.watch(window, cycle)
@@ -206,8 +208,7 @@ class Diagnosis:
 
     def _has_dropped(self) -> bool:
         """A blower or pump that has just dropped is the first suspect, and its own watch will say so."""
-        lowest = np.fmin.reduce(self.window.departures).tolist()
-        return any(lowest[at] < -_DROPPED for at in self._machines)
+        return any_below(self.window.departures, self._machines, -_DROPPED)
 
     def _adopt(self, found: Verdict, window: Window) -> Iterator[Intervention]:
         """Moves the filter to the explanation, and takes back what it had blamed on anything else."""

@@ -7,6 +7,7 @@ from statistics import median
 import numpy as np
 
 from models.arrays import Floats
+from models.watching.hours import count_in
 from twin.records.memory import Views, by_name
 
 _DAYS = 28  # four of each weekday
@@ -20,6 +21,11 @@ def _often(daily: Floats) -> float:
     seen = np.sort(daily[np.isfinite(daily)])
     rank = 2 + len(seen) // 6
     return float(seen[-rank]) if len(seen) >= rank else 0.0
+
+
+def _weekly(one: float, other: float) -> float:
+    """The level that was reached on the same weekday of both the last weeks."""
+    return 0.0 if math.isnan(one + other) else float(min(one, other))
 
 
 def _median(values: Iterable[float]) -> float:
@@ -42,20 +48,14 @@ class Routine:
 
     def learn(self, day: float, readings: Floats) -> None:
         """On every step, at a local `day` with its fraction. `readings` begin with these series', or NaN for none."""
-        # Through `data`, single numbers are read and written several times faster than numpy does it.
-        now, hourly, today, hour = self._now.data, self._hourly.data, int(day), int(day % 1 * 24)
-        if today > now[0]:
-            passed = min(today - now[0], _DAYS + 1)
-            for days in (np.moveaxis(self._hourly, 2, 0), self._upsets.T):
-                days[passed:] = days[: _DAYS + 1 - passed]
-                days[:passed] = 0
-        now[0], now[1] = today, hour
-        for at, reading in enumerate(readings.tolist()[: len(self._series)]):
-            if reading == reading:
-                hourly[at, 0, 0, hour] += 1
-                hourly[at, 1, 0, hour] += reading
-                if reading > hourly[at, 2, 0, hour]:
-                    hourly[at, 2, 0, hour] = reading
+        now = [int(day), int(day % 1 * 24)]
+        if now != (before := self._now.tolist()):
+            if (passed := min(now[0] - before[0], _DAYS + 1)) > 0:
+                for days in (np.moveaxis(self._hourly, 2, 0), self._upsets.T):
+                    days[passed:] = days[: _DAYS + 1 - passed]
+                    days[:passed] = 0
+            self._now[:] = now
+        count_in(self._hourly, now[1], readings)
 
     def learn_upset(self, at: int, began: float, level: float) -> None:
         """Series `at` has this `level` in an upset that `began` on that local day."""
@@ -69,7 +69,7 @@ class Routine:
         """
         count, _, peak = self._hourly[at][:, 1:, (self._now[1] + np.array(near)) % 24]
         daily = np.where(count.any(axis=1), peak.max(axis=1), np.nan)
-        return _MARGIN * max(_often(daily), float(np.nan_to_num(daily[[6, 13]]).min()))
+        return _MARGIN * max(_often(daily), _weekly(daily[6], daily[13]))
 
     def frequent(self, at: int, began: float) -> float:
         """The most that upsets often reach at whatever hour, as a rain pump does, before one that `began` that day."""
@@ -94,7 +94,7 @@ class Routine:
         usual = _median(levels[2:].tolist())
         if np.isfinite(levels[2:]).sum() < _LEAST_DAYS or math.isnan(sum(hours[0])) or usual <= 0:
             return 1.0, np.inf
-        weekly = min(0.0 if math.isnan(level) else level for level in (levels[7], levels[14]))
+        weekly = _weekly(levels[7], levels[14])
         return float(min(levels[0] / usual, most)), float(_MARGIN * max(_often(levels[2:]), weekly) / usual)
 
     def views(self) -> Views:

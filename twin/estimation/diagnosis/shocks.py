@@ -1,9 +1,8 @@
 """Storms and shock loads that the inlet's own sensors show."""
 
 from collections.abc import Iterator
+from operator import sub
 from typing import NamedTuple
-
-import numpy as np
 
 from models.network import INFLOW
 from twin.estimation.checks import Check
@@ -28,6 +27,11 @@ _QUESTIONED, _DISPROVED = 2.0, 60.0  # of evidence from the process that such a 
 _WITNESSED = -10.0  # of the same evidence: the probes in the process fit clearly better if the departure is real
 _NEAR = (-1, 0, 1, 2)  # hours around a routine discharge: a press or tanker may be an hour late, or two early
 _RETOLD = 1.25  # times the level last put in words, from which an upset is described anew
+
+
+def _steepest(values: list[float]) -> float:
+    """The largest rise from one to the next."""
+    return float(max(map(sub, values[1:], values)))
 
 
 class _Watched(NamedTuple):
@@ -65,9 +69,10 @@ class Inlet:
         """Starts and follows upsets in the ledger. Yields what to do about an inlet probe that proves false."""
         ledger, departure, hourly = self._ledger, self._known.influent.departure, cycle.time % HOUR == 0
         self.routine.learn(cycle.days.item(1), cycle.screened.series)
+        running = ledger.timers.since
         for each in self._watched:
             at, check, kind, least, timers = each
-            under_way = kind in ledger.upsets or not ledger.timers.since.keys().isdisjoint(timers)
+            under_way = kind in ledger.upsets or (running and not running.keys().isdisjoint(timers))
             if hourly or under_way or departure.item(at) > least or check.history.status == "shifted":
                 yield from self._watch(each, window, cycle)
 
@@ -87,7 +92,7 @@ class Inlet:
             return
         high = above > bar and check.usable
         unscheduled = high and influent.values[at] > self.routine.on_schedule(at, (0,) if name == INFLOW else _NEAR)
-        sudden = high and np.diff(window.departures[:, at]).max() > _SUDDEN * above
+        sudden = high and _steepest(window.departures[:, at].tolist()) > _SUDDEN * above
         ledger.suspected |= bool(unscheduled)
         confirmed = held(high_timer, high, time, _CONFIRMED_IF_SUDDEN if sudden else CONFIRMED)
         young = not (ours and ours.lasts and time - ours.since > HOUR)

@@ -6,8 +6,8 @@ from operator import itemgetter
 
 import numpy as np
 
-from models.arrays import Floats, averaged
-from models.watching.rows import first_finite, move_on, sum_up
+from models.arrays import Floats
+from models.watching.rows import add_step, first_finite, move_on, sum_up
 from twin.estimation.filter import Cycle, Filter
 from twin.records.assessment import Window
 from twin.records.memory import Views, by_name
@@ -43,8 +43,9 @@ class Trail:
         self._layout = _layout(self._rows, widths)
         self._widths = np.array([*widths, *[1] * (len(_MOVING) - len(widths))], np.int64)
         self._hours, self._steps = np.arange(self._rows) * row / HOUR, row // known.plant.step
-        self._settings = slice(forcing.strengths.stop, None)
-        self._numbers = np.zeros(self._rows * int(self._widths.sum()))
+        self._first_setting = forcing.strengths.stop
+        self._latest = np.zeros(self._widths.sum())
+        self._numbers = np.zeros(self._rows * len(self._latest))
         self.window = self._window_of(self._numbers)
         self.window.states[:] = self.window.readings[:] = np.nan
 
@@ -57,11 +58,12 @@ class Trail:
             for tag, check in self._probes
         ]
         rest += influent.wet.item(0), cycle.days.item(1), float(unsettled)
-        parts = averaged(known.ensemble.members), cycle.values[1], influent.departure, influent.usual, rest
         old, self._numbers = self._numbers, np.empty(len(self._numbers))
-        move_on(old, self._numbers, self._widths, self._rows, np.concatenate(parts))
+        add_step(
+            old, self._numbers, self._widths, known.ensemble.means, cycle.values, self._first_setting,
+            influent.departure, influent.usual, np.array(rest), self._latest,
+        )  # fmt: skip
         self.window = self._window_of(self._numbers)
-        self.window.values[-2, self._settings] = cycle.values[0, self._settings]
 
     def add_summary(self, fine: Window) -> None:
         """Moves the window on in place, by a row that stands for the last steps of a `fine` one.
@@ -71,7 +73,7 @@ class Trail:
         window = self.window
         latest = np.concatenate([part[-1:] for part in fine[:-1]], None)
         move_on(self._numbers, self._numbers, self._widths, self._rows, latest)
-        sum_up(fine.values, fine.readings, self._steps, self._settings.start, window.values, window.readings)
+        sum_up(fine.values, fine.readings, self._steps, self._first_setting, window.values, window.readings)
         window.unsettled[-1] = max(fine.unsettled[-self._steps :].tolist())
 
     def since_start(self) -> Window | None:
@@ -90,4 +92,4 @@ class Trail:
         return views
 
     def _window_of(self, numbers: Floats) -> Window:
-        return Window._make((*_moving_parts(np.ndarray((), self._layout, numbers)), self._hours))
+        return tuple.__new__(Window, (*_moving_parts(np.ndarray((), self._layout, numbers)), self._hours))
