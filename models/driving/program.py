@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.compiling import kernel
+from models.compiling import inner, kernel
 from models.kinetics.expressions import Expression
 from models.lanes import WIDTH, Lanes, exp, given, larger, load, log, smaller, spread, sqrt, store
 
@@ -55,7 +55,7 @@ class Program:
         return results
 
 
-@kernel
+@inner
 def _applied(operation: int, a: Lanes, b: Lanes) -> Lanes:
     if operation == _TIMES:
         return a * b
@@ -78,7 +78,7 @@ def _applied(operation: int, a: Lanes, b: Lanes) -> Lanes:
     return sqrt(a) if operation == _SQRT else a**b
 
 
-@kernel
+@inner
 def _copy(source: Floats, target: Floats, count: int) -> None:
     for block in range(count // WIDTH):
         store(target, block, load(source, block))

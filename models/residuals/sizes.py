@@ -20,14 +20,15 @@ def fill_residuals(readings: Floats, read: Floats, floors: Floats, size: int, sp
     for each in range(len(binned)):
         for probe in range(len(floors)):
             for run in range(read.shape[2]):
-                product, count = 1.0, 0
+                above, below, count = 1.0, 1.0, 0
                 for at in range(skipped + each * size, skipped + (each + 1) * size):
                     made = (read[at, probe, run] + read[at - 1 if spans and at else at, probe, run]) / 2
-                    seen = 0.0 if readings[at, probe] < 0 else readings[at, probe]
-                    ratio = (seen + floors[probe]) / ((0.0 if made < 0 else made) + floors[probe])
-                    if 0 < ratio < math.inf:
-                        product, count = product * ratio, count + 1
-                binned[each, probe, run] = math.log(product) / count if 2 * count >= size else math.nan
+                    seen = readings[at, probe]
+                    if math.isfinite(seen + made):
+                        above *= max(seen, 0.0) + floors[probe]
+                        below *= max(made, 0.0) + floors[probe]
+                        count += 1
+                binned[each, probe, run] = math.log(above / below) / count if 2 * count >= size else math.nan
 
 
 @kernel

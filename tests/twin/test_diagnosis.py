@@ -9,9 +9,11 @@ from twin.estimation.diagnosis import weighing
 from twin.estimation.diagnosis.causes import CAUSES, Cause
 from twin.estimation.diagnosis.costs import Costs
 from twin.estimation.diagnosis.drift import Drift
+from twin.estimation.diagnosis.reruns import Hypothesis, Reruns
+from twin.estimation.diagnosis.weighing import HOURS, Weighing
 from twin.estimation.estimator import Estimator
 from twin.records import memory
-from twin.times import DAY, HOUR
+from twin.times import DAY, HOUR, MINUTE
 
 PLANT = example("municipal").changed({"twin.step": "15 min"})
 ONSET = START + 7 * DAY + 6 * HOUR
@@ -186,3 +188,38 @@ def test_a_start_far_from_the_steady_state_is_not_blamed_on_the_sludge():
     for _ in range(2 * 288):
         now = estimator.step(source.step())
     assert now.soft["heterotroph_activity"].p50 == pytest.approx(110, rel=0.4)
+
+
+def one_step_on(trained):
+    source, estimator = SimulatedPlant(PLANT, ONSET, 3), Estimator(PLANT, ONSET)
+    memory.refill(estimator.views(), trained[0])
+    estimator.recall(trained[1], estimator.stated())
+    return estimator, estimator.step(source.step())
+
+
+def test_hypotheses_that_share_a_run_until_they_begin_give_what_each_would_alone(trained):
+    estimator, now = one_step_on(trained)
+    window, forcing, known = now.window, estimator.forcing, estimator.filter
+    changes = [("cod", 3.0, 1e3), ("nitrifier_activity", 0.1, 2.0), ("nh4", 4.0, 1.0), ("blower5.transfer", 0.1, 0.25)]
+    tried = [Hypothesis(None, {name: np.log(size)}, ago) for name, size, ago in changes]
+    read, states = Reruns(known).run(window, tried, ())
+    usual = window.usual[:, forcing.strengths] * np.exp(window.slow[0, : len(forcing.measures)])
+    for at, (name, size, ago) in enumerate(changes):
+        factors = window.slow[0] + window.fast[0] * np.exp(-window.hours[:, None] / forcing.fast_hours)
+        factors[window.hours >= window.hours[-1] - ago, forcing.factor_row[name]] += np.log(size)
+        inputs = forcing.inputs(window.days, window.values[..., None], factors[..., None], window.wet[:, None], usual)
+        alone = PLANT.network.run(window.states[0][:, None], window.hours / 24, inputs, known.compared_readouts.wanted)
+        expected = alone.values[..., 0] + known.offsets[known.compared_rows]
+        assert read[..., at] == pytest.approx(expected, rel=0.02, abs=0.05)
+        assert states[:65, at] == pytest.approx(alone.state[:65, 0], rel=0.02, abs=0.05)
+
+
+def test_a_window_at_rest_is_run_again_only_to_learn_or_when_stirred(trained, monkeypatch):
+    estimator, now = one_step_on(trained)
+    runs, unchanged, hours = [], Reruns.unchanged, Weighing(estimator.filter, HOURS)
+    monkeypatch.setattr(Reruns, "unchanged", lambda *given: runs.append(minutes) or unchanged(*given))
+    for minutes in range(0, 120, 15):
+        if minutes == 90:
+            hours.stir()
+        hours.weigh(now.window, ONSET + minutes * MINUTE, ())
+    assert runs == [0, 60, 90]

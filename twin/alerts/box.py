@@ -15,9 +15,9 @@ from models.estimation.smoothing import smoothed
 from models.network.wiring import readout
 from twin.estimation.forcing import Forcing
 from twin.forecast.outlook import outlook
-from twin.forecast.process import QUARTERS
+from twin.forecast.process import QUARTERS, hours_and_days
 from twin.records.assessment import Assessment, Draws, Window
-from twin.times import HOUR, QUARTER, local_days
+from twin.times import QUARTER
 
 _MEMBERS = 16  # two of the engine's blocks, and twice the number of constants that are fitted
 _PASSES = 3  # of the smoother: the rates are nearly linear in the constants' logarithms
@@ -63,7 +63,7 @@ class BoxModel:
             return None
         random, constants = now.belief.random(Draws.BOX), self._fit(window)
         times = np.arange(now.time, now.time + QUARTERS * QUARTER + 1, plant.step if plant.cycles else QUARTER)
-        hours, days = (times - now.time) / HOUR, np.array(local_days(times.tolist(), plant.zone))
+        hours, days = hours_and_days(times, plant)
         values, wet, pattern = outlook(now.belief.influent, days, _MEMBERS, random, lasts=0.0)
         forcing.hand_to_controllers(values)
         slow, usual = window.slow[-1], forcing.usual_strengths(pattern, window.slow[-1])

@@ -17,6 +17,7 @@ from twin.times import HOUR, QUARTER, summer_quarters
 _PATTERN_DAYS = 7  # over which each hour's increments are averaged, so that every day of the week counts
 _RECENT_HOURS = 12.0  # over which the departure from the pattern is averaged, and in which it fades
 _WILD = 4.0  # mean absolute departures, at which one is cut off: a probe's fault must not come back the next day
+_QUARTERS_A_DAY = 96
 _NEIGHBOURS = (np.roll(np.eye(24), 1, 0) + 2 * np.eye(24) + np.roll(np.eye(24), -1, 0)) / 4
 
 
@@ -80,6 +81,13 @@ def hour_of_day(time: int, zone: tzinfo) -> int:
 
 
 def expected_rates(known: Tendency, now: int, times: Ints, zone: tzinfo) -> Floats:
-    """(times, states and then factors): the increments an hour that the filter is expected to make at `times`."""
-    fading = np.exp((now - times) / HOUR / _RECENT_HOURS)[:, None]
-    return np.asarray(known.pattern[[hour_of_day(time, zone) for time in times.tolist()]] + fading * known.recent)
+    """(times, states and then factors): the filter's expected increments an hour, at rising `times`."""
+    quarters = times // QUARTER
+    days = range(quarters.item(0), quarters.item(-1), _QUARTERS_A_DAY) if len(times) else ()
+    summers = {summer_quarters(quarter, zone) for quarter in (*days, *quarters[-1:].tolist())}
+    if len(summers) == 1:
+        rates = known.pattern.take((quarters + summers.pop()) // 4 % 24, 0)
+    else:
+        rates = known.pattern[[hour_of_day(time, zone) for time in times.tolist()]]
+    rates += np.exp((now - times) / (HOUR * _RECENT_HOURS))[:, None] * known.recent
+    return rates

@@ -20,7 +20,7 @@ from twin.plant.plant import Plant
 from twin.plant.readouts import Readouts
 from twin.plant.recutting import recut
 from twin.records.assessment import Belief, Draws
-from twin.times import HOUR, QUARTER, local_days
+from twin.times import DAY, HOUR, MINUTE, QUARTER, local_days
 
 QUARTERS = 96
 _LEAST_MEMBERS = 16
@@ -154,8 +154,17 @@ def _future(belief: Belief, readouts: Readouts, grid: Ints, read: Floats, lost: 
     return Future(grid, np.maximum(read, 0.0, out=read), bool(2 * count < len(lost)))
 
 
+def hours_and_days(times: Ints, plant: Plant) -> tuple[Floats, Floats]:
+    """The hours since the first of the `times`, and their local days."""
+    start, end = times.item(0), times.item(-1)
+    hours, (first, last) = (times - start) / HOUR, local_days((start, end), plant.zone)
+    if abs((last - first) * DAY - (end - start)) > MINUTE:  # The clocks change on the way.
+        return hours, np.array(local_days(times.tolist(), plant.zone))
+    return hours, first + hours / 24
+
+
 def _sampled(belief: Belief, own: Forcing, scenario: Scenario, times: Ints, count: int) -> _Sample:
-    hours, days = (times - belief.time) / HOUR, np.array(local_days(times.tolist(), own.plant.zone))
+    hours, days = hours_and_days(times, own.plant)
     random = belief.random(Draws.FORECAST)
     few, rows = np.empty((len(belief.members), count)), len(own.factors)
     mirror(belief.members, own.plant.network.concentrations, few)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Floats, Ints
+from models.driving.paths import add_pushes
 from models.network import Network
 from models.network.engine import Run
 from models.network.running import Sources
@@ -35,10 +36,9 @@ class _Places(NamedTuple):
 
 def add_transfer_error(known: Tendency, forcing: Forcing, times: Ints, factors: Floats) -> None:
     """Moves the oxygen transfers among `factors` (times, factors, members), each of which fades at its own pace."""
-    rows, hours = [forcing.factor_row[name] for name in known.factors], (times - times[0]) / HOUR
+    rows = np.array([forcing.factor_row[name] for name in known.factors], np.int64)
     rates = expected_rates(known, int(times[0]), times[:-1], forcing.plant.zone)[:, len(known.states) :]
-    growth = np.exp(hours[1:, None] / forcing.fast_hours[rows])
-    factors[1:, rows] += (np.cumsum(rates * np.diff(hours)[:, None] * growth, axis=0) / growth)[..., None]
+    add_pushes((times - times[0]) / HOUR, forcing.fast_hours, rows, rates.copy(), factors)
 
 
 def run_with_sources(

@@ -36,7 +36,8 @@ class Costs:
 
     def _whitened(self, columns: Floats) -> Floats:
         """A run that did not stay finite counts as very far off."""
-        known = np.where(self._known[..., None], np.nan_to_num(columns, nan=10.0), 0.0)
+        known = np.where(np.isfinite(columns), columns, 10.0)
+        known[~self._known] = 0.0
         return np.asarray(self._whitening @ known.swapaxes(0, 1))
 
     def _kept(self, by_probe: np.ndarray, without: int | None) -> Floats:

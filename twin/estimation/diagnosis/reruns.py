@@ -58,7 +58,7 @@ class Reruns:
         return self._run(window, slice(None), state, values, self._factors(window, followed))
 
     def run(self, window: Window, tried: Sequence[Hypothesis], followed: Collection[str]) -> tuple[Floats, Floats]:
-        """The same, with a case for each hypothesis.
+        """The same, with a case for each hypothesis. They must be in the order in which they begin.
 
         All are alike until they begin. So the window is run from one onset to the next, with those that have begun
         and one member for all that are still waiting.
@@ -69,9 +69,8 @@ class Reruns:
             for name, change in each.changes.items():
                 sizes[factor_row[name], member] = change
         courses = _courses(window.hours, *np.array([(each.hours_ago, each.rise) for each in tried]).T)
-        onsets = np.maximum((courses > 0).argmax(axis=0) - 1, 0)  # A load already rises in the interval before.
-        order = onsets.argsort(kind="stable")
-        sizes, courses, onsets = sizes.take(order, 1), courses.take(order, 1), onsets[order].tolist()
+        onsets = np.maximum((courses > 0).argmax(axis=0) - 1, 0).tolist()  # A load rises in the interval before.
+        assert onsets == sorted(onsets)
         read, state = np.empty((len(courses), len(self._tops), len(tried))), window.states[0][:, None]
         for first, last in pairwise(sorted({0, *onsets, len(courses) - 1})):
             rows, count = slice(first, last + 1), min(bisect_right(onsets, first) + 1, len(tried))
@@ -80,8 +79,7 @@ class Reruns:
             part, state = self._run(window, rows, state, window.values[rows, :, None], factors)
             new = slice(first + bool(first), last + 1)
             read[new, :, :count], read[new, :, count:] = part[bool(first) :], part[bool(first) :, :, -1:]
-        places = order.argsort()
-        return read.take(places, 2), state.take(places, 1)
+        return read, state
 
     def _factors(self, window: Window, followed: Collection[str]) -> Floats:
         """(times, factors, 1): the slow parts as they were at the window's start, with the fast ones."""

@@ -208,13 +208,15 @@ class Weighing:
 
     def _tried(self, window: Window) -> list[Hypothesis]:
         onsets = [*((ago, 0.0) for ago in self.span.sudden), *((ago, 1.0) for ago in self.span.steady)]
-        return [
-            Hypothesis(cause, changes, ago, rise)
+        sized = [
+            (cause, changes)
             for cause in self._causes
             for changes in cause.changes(self._known.forcing)
             if not changes.keys() & self._known.inflated.keys()
-            for ago, rise in onsets
-            if ago < window.hours[-1] - window.hours[0]
+        ]
+        length = window.hours[-1] - window.hours[0]
+        return [
+            Hypothesis(*each, *onset) for onset in sorted(onsets, reverse=True) if onset[0] < length for each in sized
         ]
 
     def _measured(self, tried: Hypothesis) -> bool:
