@@ -25,6 +25,21 @@ def bound(members: Floats, positive: int, limits: Floats, beyond: float) -> None
 
 
 @kernel
+def follow_peaks(kept: float, fed: Floats, feeding: Floats, peaks: Floats, signals: Ints, readings: Floats) -> None:
+    """What was `fed` and the `peaks` fade to a share that is `kept`, and rise to the `feeding` and the `readings`.
+
+    Each reading is of one of the `signals`.
+    """
+    for pool in range(len(fed)):
+        fed[pool] = max(kept * fed[pool], feeding[pool])
+    for at in range(len(peaks)):
+        peaks[at] *= kept
+    for at in range(len(readings)):
+        if readings[at] > peaks[signals[at]]:
+            peaks[signals[at]] = readings[at]
+
+
+@kernel
 def pool_tops(fed: Floats, per_peak: Floats, peaks: Floats, tops: Floats) -> None:
     """Each pool's ceiling: what was `fed`, or what the probes' `peaks` stand for, by `per_peak` (pools, peaks)."""
     for pool in range(len(tops)):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from models.arrays import Bools, Floats, Ints
-from models.compiling import kernel
+from models.compiling import inner, kernel
 from models.ensemble.rows import add, assign, dot, mean_of
 
 _TRUSTED = 3.0  # standard deviations of the innovation, beyond which a reading is taken to be noisier than stated
@@ -45,7 +45,7 @@ def _update(
                         add(E, state, K[at], D, at)
 
 
-@kernel
+@inner
 def _whiten(HE: Floats, used: Ints, readings: Floats, Y: Floats, D: Floats) -> None:
     """Gives the anomalies `Y` of the readings and each member's pull `D`, over the noise and the root of N - 1."""
     N = HE.shape[1]
@@ -60,7 +60,7 @@ def _whiten(HE: Floats, used: Ints, readings: Floats, Y: Floats, D: Floats) -> N
         assign(D, at, -0.5, Y, at, d * scale)
 
 
-@kernel
+@inner
 def _solve(Y: Floats, level: float, S: Floats, W: Floats) -> None:
     """Solves (`Y Y'` + `level` I) `W` = `Y` by elimination in `S`. Being positive definite, it needs no pivots."""
     for row in range(len(S)):

@@ -10,7 +10,7 @@ from statistics import NormalDist
 import numpy as np
 
 from models.arrays import Bools, Floats, Ints
-from models.compiling import kernel
+from models.compiling import apart, inner, kernel
 from models.ensemble.rows import add, assign, dot, get, mean_of, put
 from models.lanes import WIDTH, larger, smaller, spread
 
@@ -27,12 +27,17 @@ _LEVELS /= _LEVELS.std()
 _STRIDE, _FIRST_MIX, _SECOND_MIX = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64)
 
 
-@kernel
+@inner
 def _hashed(bits: np.uint64) -> np.uint64:
     """The output function of the SplitMix64 generator."""
     bits = (bits ^ bits >> np.uint64(30)) * _FIRST_MIX
     bits = (bits ^ bits >> np.uint64(27)) * _SECOND_MIX
     return np.uint64(bits ^ bits >> np.uint64(31))
+
+
+@inner
+def _normal(counter: np.uint64) -> float:
+    return float(_LEVELS[_hashed(counter) >> np.uint64(64 - _LEVEL_BITS)])
 
 
 @kernel
@@ -42,10 +47,10 @@ def draw_normals(key: int, noise: Floats) -> None:
     for at in range(len(noise)):
         for member in range(noise.shape[1]):
             counter += _STRIDE
-            noise[at, member] = _LEVELS[_hashed(counter) >> np.uint64(64 - _LEVEL_BITS)]
+            noise[at, member] = _normal(counter)
 
 
-@kernel
+@apart
 def _set_apart(rows: Floats, at: int, basis: Floats, count: int, shares: Floats, length: float) -> None:
     """Gram-Schmidt against a constant and the first `count` rows of the `basis`, and then to this `length`.
 
@@ -122,15 +127,18 @@ def disturb(
 
 
 @kernel
-def jitter_meters(values: Floats, metered: Ints, sizes: Floats, noise: Floats, perturbed: Floats) -> None:
+def jitter_meters(key: int, values: Floats, metered: Ints, sizes: Floats, perturbed: Floats) -> None:
     """Gives each member the `values` (times, series), in `perturbed` (times, series, members).
 
-    At the first time, the `metered` series get their unit `noise` times their `sizes`, and stay at zero or above.
+    At the first time, the `metered` series get normal noise of these `sizes`, and stay at zero or above.
     """
     for time in range(len(values)):
         for at in range(values.shape[1]):
             for first in range(0, perturbed.shape[2], WIDTH):
                 put(perturbed, time * values.shape[1] + at, first, spread(values[time, at]))
+    counter = _hashed(np.uint64(key))
     for at in range(len(metered)):
-        for first in range(0, perturbed.shape[2], WIDTH):
-            put(perturbed, metered[at], first, larger(values[0, metered[at]] + sizes[at] * get(noise, at, first), 0.0))
+        for member in range(perturbed.shape[2]):
+            counter += _STRIDE
+            value = values[0, metered[at]] + sizes[at] * _normal(counter)
+            perturbed[0, metered[at], member] = 0.0 if value < 0 else value

@@ -14,21 +14,15 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from models.lanes import EMIT, WIDTH, spread
+from models.lanes import EMIT, WIDTH, LanesType, emit_spread, vector_of
 
-VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_LANES = spread._defn(None, types.float64)[0].return_type
+_LANES, _VECTOR = LanesType(types.float64), vector_of(64)
 _INDEX, _NUMBER, _WORD = types.int64, types.float64, ir.IntType(32)
 
 
 def _emit_call(builder: Any, name: str, result: Any, *values: Any, **flags: Any) -> Any:
     kind = ir.FunctionType(result, [value.type for value in values])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), values, **flags)
-
-
-def emit_spread(builder: Any, number: Any) -> Any:
-    first = builder.insert_element(ir.Constant(ir.VectorType(number.type, WIDTH), None), number, _WORD(0))
-    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_WORD, WIDTH), None))
 
 
 def _emit_total(builder: Any, lanes: Any) -> Any:
@@ -48,7 +42,7 @@ class _Row:
 
     def get(self, first: Any) -> Any:
         place = self._address(first), _WORD(8), self._present(first)
-        return _emit_call(self._builder, f"masked.load.v{WIDTH}f64.p0", VECTOR, *place, VECTOR(None))
+        return _emit_call(self._builder, f"masked.load.v{WIDTH}f64.p0", _VECTOR, *place, _VECTOR(None))
 
     def put(self, first: Any, lanes: Any) -> None:
         builder, address = self._builder, self._address(first)
@@ -70,19 +64,19 @@ class _Row:
 
     def summed(self, term: Callable[[Any], Any]) -> Any:
         builder = self._builder
-        sums = cgutils.alloca_once(builder, VECTOR)
-        builder.store(VECTOR(None), sums)
+        sums = cgutils.alloca_once(builder, _VECTOR)
+        builder.store(_VECTOR(None), sums)
         with self.blocks() as first:
             builder.store(EMIT["+"](builder, builder.load(sums), term(first)), sums)
         return _emit_total(builder, builder.load(sums))
 
     def _address(self, first: Any) -> Any:
-        return self._builder.bitcast(self._builder.gep(self._start, [first]), VECTOR.as_pointer())
+        return self._builder.bitcast(self._builder.gep(self._start, [first]), _VECTOR.as_pointer())
 
     def _present(self, first: Any) -> Any:
         """Which of the eight members from the `first` the row has."""
         builder, numbers = self._builder, ir.VectorType(first.type, WIDTH)
-        left = emit_spread(builder, builder.sub(self.members, first))
+        left = emit_spread(builder, builder.sub(self.members, first), WIDTH)
         return builder.icmp_signed("<", ir.Constant(numbers, list(range(WIDTH))), left)
 
 
@@ -129,7 +123,7 @@ def _add(typing: Any, rows: Any, at: Any, times: Any, others: Any, other: Any) -
 
     def emit(builder: Any, row: _Row, times: Any, other: _Row) -> None:
         with row.blocks() as first:
-            product = EMIT["*"](builder, emit_spread(builder, times), other.get(first))
+            product = EMIT["*"](builder, emit_spread(builder, times, WIDTH), other.get(first))
             row.put(first, EMIT["+"](builder, row.get(first), product))
 
     return _lower(types.void(rows, _INDEX, _NUMBER, others, _INDEX), emit)
@@ -140,8 +134,8 @@ def _assign(typing: Any, rows: Any, at: Any, times: Any, others: Any, other: Any
 
     def emit(builder: Any, row: _Row, times: Any, other: _Row, plus: Any) -> None:
         with row.blocks() as first:
-            product = EMIT["*"](builder, emit_spread(builder, times), other.get(first))
-            row.put(first, EMIT["+"](builder, product, emit_spread(builder, plus)))
+            product = EMIT["*"](builder, emit_spread(builder, times, WIDTH), other.get(first))
+            row.put(first, EMIT["+"](builder, product, emit_spread(builder, plus, WIDTH)))
 
     return _lower(types.void(rows, _INDEX, _NUMBER, others, _INDEX, _NUMBER), emit)
 

@@ -1,9 +1,9 @@
-"""The soft sensors that every member has of its own. Each kernel fills rows of `soft`, from the first or from `at`."""
+"""The soft sensors that every member has of its own. A kernel with `soft` fills its first rows, or those from `at`."""
 
 from models.arrays import Floats, Ints
 from models.compiling import kernel
 from models.ensemble.rows import assign, get, put
-from models.lanes import WIDTH, exp, given, spread
+from models.lanes import WIDTH, exp, given, larger, smaller, spread
 
 _LEAST_LEAVING = 1e-9  # g/d of solids, which keeps the sludge age finite
 
@@ -62,3 +62,18 @@ def uptakes(production: Floats, oxygen: int, shares: Floats, soft: Floats, at: i
                 if shares[row, tank]:
                     uptake += shares[row, tank] * get(production, tank * production.shape[1] + oxygen, first)
             put(soft, at + row, first, uptake)
+
+
+@kernel
+def blanket_heights(solids: Floats, threshold: float, thickness: float, heights: Floats) -> None:
+    """Gives the `heights` (times, members) of the layers whose `solids` (times, layers, members) reach the `threshold`.
+
+    A layer counts in part from half the threshold, so that the height moves smoothly.
+    """
+    layers = solids.shape[1]
+    for time in range(len(heights)):
+        for first in range(0, heights.shape[1], WIDTH):
+            filled = spread(0.0)
+            for layer in range(time * layers, (time + 1) * layers):
+                filled += smaller(larger(get(solids, layer, first) * (2 / threshold) - 1.0, 0.0), 1.0)
+            put(heights, time, first, filled * thickness)

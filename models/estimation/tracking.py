@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.arrays import Bools, Floats
-from models.compiling import kernel
+from models.compiling import inner, kernel
 from models.estimation.weekly import learn_one, pattern_of
 
 FEATURES = 4
@@ -67,10 +67,10 @@ def wet_of(departure: Any, scatter: float) -> Any:
     return np.maximum(departure, 0.0) * np.minimum(np.maximum(departure / start - 1, 0.0), 1.0)
 
 
-_wet_of = kernel(wet_of)
+_wet_of = inner(wet_of)
 
 
-@kernel
+@inner
 def _power(dilution: Floats, diluted: Bools, at: int) -> float:
     """Of the flow's excess, by which a series is diluted."""
     return min(max(dilution[at, 0] / dilution[at, 1], 0.0), 1.2) if diluted[at] else 0.0
@@ -105,6 +105,17 @@ def observe(known: Tracked, weights: Floats, terms: Floats, read: Floats, hours:
 
 
 @kernel
+def join_ends(before: Floats, after: Floats, late: Floats, settings: int, values: Floats) -> None:
+    """Gives the `values` (2, series) at a step's ends. Each first one has gone the share `late` of the way to the last.
+
+    The series from `settings` on hold their first value, so that one is the step's mean.
+    """
+    for at in range(len(after)):
+        share = late[at] if at < settings else (1 + late[at]) / 2
+        values[0, at], values[1, at] = before[at] + (after[at] - before[at]) * share, after[at]
+
+
+@inner
 def _habit(week: NDArray[np.float32], at: int, slot: int) -> float:
     """How far a series went at this time of day, on most days of the last week: the median of the seven.
 
@@ -126,14 +137,14 @@ def learn(
 ) -> float:
     """Teaches the patterns, whose `gram` and `moments` these are, what `observe` saw in a step of so many `days`.
 
-    `inferred` is the departure of each diluted series, for those with no sensor. They follow the flow, in order.
+    `inferred` is the logarithm of each diluted series' factor, for those with no sensor. They follow the flow in order.
     `half` counts local half hours. Gives the fewest days seen of any series that was taught, or 1 if that is less.
     """
     wet, dry, youngest = known.wet[0], 1.0, 1.0
     for at in range(len(gram)):
         is_read, guessed = math.isfinite(read[at]), known.diluted[at] and not known.heard[at]
         counted = days if is_read or guessed else 0.0
-        departure, scatter = known.departure[at] + (inferred[at - 1] if guessed else 0.0), known.scatter[at]
+        departure, scatter = known.departure[at] + (math.expm1(inferred[at - 1]) if guessed else 0.0), known.scatter[at]
         known.week[at, half // 48 % 7, half % 48] = departure if counted else 0.0
         habit = _habit(known.week, at, half % 48)
         ordinary = min(max(departure, min(habit, 0.0) - _ORDINARY * scatter), max(habit, 0.0) + _ORDINARY * scatter)

@@ -7,7 +7,7 @@ from models.ensemble.bounds import bound, cap_sums, pool_tops, signal_ceilings
 from models.ensemble.innovations import adapt, measure
 from models.ensemble.kalman import assimilate
 from models.ensemble.noise import decorrelate, disturb, draw_normals, jitter_meters
-from models.ensemble.soft import sludge_age, uptakes
+from models.ensemble.soft import blanket_heights, sludge_age, uptakes
 from models.ensemble.summaries import means_and_spreads, quantiles, shown_bands, sum_up
 
 
@@ -68,9 +68,9 @@ def test_noise_pushes_states_by_a_share_and_lets_factors_wander():
 
 
 def test_a_meter_jitters_only_at_the_start_and_never_below_zero():
-    values, noise, perturbed = np.array([[np.nan, 1.0], [3.0, 4.0]]), normals(1, 19), np.empty((2, 2, 19))
-    jitter_meters(values, np.array([1]), np.array([2.0]), noise, perturbed)
-    assert perturbed[0, 1] == pytest.approx(np.maximum(1 + 2 * noise[0], 0))
+    values, perturbed = np.array([[np.nan, 1.0], [3.0, 4.0]]), np.empty((2, 2, 4001))
+    jitter_meters(0, values, np.array([1]), np.array([2.0]), perturbed)
+    assert np.quantile(perturbed[0, 1], [0, 0.25, 0.5, 0.8413]) == pytest.approx([0, 0, 1, 3], abs=0.15)
     assert np.isnan(perturbed[0, 0]).all() and (perturbed[1].T == [3, 4]).all()
 
 
@@ -122,3 +122,9 @@ def test_sludge_age_and_oxygen_uptake():
     held = 100 * solids @ state[:2] + 20 * state[4] * (solids @ state[2:4])
     assert soft[0] == pytest.approx(held / (read[0] * read[1] + 7 * read[3]))
     assert soft[1] == pytest.approx([0.25, 0.75] @ production[:, 2])
+
+
+def test_a_layer_counts_towards_the_blanket_from_half_the_threshold():
+    solids, heights = np.array([[100.0, 2250, 9000], [3000, 1500, 0]])[..., None].repeat(9, 2), np.empty((2, 9))
+    blanket_heights(solids, 3000.0, 0.4, heights)
+    assert heights == pytest.approx(np.array([[0.6] * 9, [0.4] * 9]))

@@ -1,5 +1,6 @@
 """The seams of the step: what is declared here needs only to be listed in the product."""
 
+import pickle
 from dataclasses import FrozenInstanceError
 
 import numpy as np
@@ -44,3 +45,14 @@ def test_an_assessment_stays_as_it_was_while_the_twin_goes_on():
     assert all(np.array_equal(one, other, equal_nan=True) for one, other in zip(arrays, copies, strict=True))
     with pytest.raises(FrozenInstanceError):
         kept.calm = False
+
+
+def test_what_is_worked_out_only_when_read_is_as_it_was_at_its_step():
+    plant = example("box")
+    readings = simulated(plant, 1)[0]
+    (twin, steps), (other, others) = (run_twin(plant, readings, until=START + 5 * plant.step) for _ in range(2))
+    belief = twin.belief
+    run_twin(plant, readings, twin)
+    for late in (belief, pickle.loads(pickle.dumps(belief))):
+        assert all(map(np.array_equal, late.influent, other.belief.influent))
+    assert pickle.loads(pickle.dumps(steps[-1])).states == steps[-1].states == others[-1].states != steps[0].states

@@ -22,6 +22,7 @@ from twin.plant.plant import Plant
 from twin.plant.recutting import recut
 from twin.records import Alert, Reading, Step, memory
 from twin.records.assessment import Assessment, Belief
+from twin.records.deferred import deferred
 from twin.records.energy import EnergyUse
 from twin.times import DAY, QUARTER
 
@@ -122,7 +123,7 @@ class Twin:
         readings = self._conditioner.condition(time, readings)
         now = self.assessment = estimator.step(readings)  # screen, predict, update, diagnose
         notes, self._notes = [*self._notes, *self._conditioner.remarks, *estimator.remarks], []
-        states, quarterly = estimator.states(), time % QUARTER == 0
+        states, quarterly = deferred(estimator.states_later()), time % QUARTER == 0
         self.energy = self._accounts.record(now)
         scores, forecast = forecaster.learn(now), None
         forecaster.ledger.record(now, readings)

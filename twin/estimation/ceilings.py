@@ -5,18 +5,19 @@ The EnKF's update conserves no mass, so without these it can make nitrogen out o
 
 import math
 from collections.abc import Mapping
+from itertools import repeat
 
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.ensemble.bounds import cap_sums, pool_tops, signal_ceilings
+from models.ensemble.bounds import cap_sums, follow_peaks, pool_tops, signal_ceilings
 from models.kinetics import Kinetics
 from twin.estimation.forcing import Forcing
 from twin.estimation.localisation import component_of_rows
 from twin.estimation.screening import ABOVE_SATURATION
 from twin.plant.probes import Probe
 from twin.plant.routing import EFFLUENT
-from twin.records.memory import Views, by_name
+from twin.records.memory import Part, Views, views_of
 from twin.times import DAY
 
 _LATELY_DAYS = 3.0  # the memory of a peak, at the least: a few times the usual hydraulic residence time
@@ -65,7 +66,8 @@ class Ceilings:
         probes = [p for p in plant.probes.values() if p.role == "process" and p.signal in kinetics.signals]
         self._signals = list(dict.fromkeys(probe.signal for probe in probes))
         self._signal_of = {probe.tag: self._signals.index(probe.signal) for probe in probes}
-        self._peaks = np.zeros(len(self._signals))
+        self._read_signals = np.array([*self._signal_of.values()], int)
+        self._peaks, self._tops = np.zeros(len(self._signals)), np.empty(len(pools))
         held = np.array([self._held_by(signal) for signal in self._signals]).reshape(-1, len(pools))
         self._per_peak, self._tanks = np.ascontiguousarray(_ABOVE_READING * held.T), len(plant.layout.tanks)
         places = {probe.tag: (probe.place, probe.signal) for probe in probes}
@@ -82,17 +84,13 @@ class Ceilings:
 
     def follow(self, trusted: Mapping[str, float]) -> None:
         """On every step: old peaks fade, and the feeds and the `trusted` readings set new ones."""
-        fed = zip(self._fed.tolist(), self._feeding.tolist(), strict=True)
-        self._fed[:] = [max(self._kept * before, now) for before, now in fed]
-        self.vouch(trusted, self._kept)
+        readings = np.array([*map(trusted.get, self._signal_of, repeat(0.0))], float)
+        follow_peaks(self._kept, self._fed, self._feeding, self._peaks, self._read_signals, readings)
 
-    def vouch(self, trusted: Mapping[str, float], kept: float = 1.0) -> None:
-        """Raises the ceilings where the share that is `kept` of them is too low for these readings or lab results."""
-        peaks = [kept * peak for peak in self._peaks.tolist()]
-        for tag, at in self._signal_of.items():
-            if tag in trusted and trusted[tag] > peaks[at]:
-                peaks[at] = trusted[tag]
-        self._peaks[:] = peaks
+    def vouch(self, tag: str, result: float) -> None:
+        """Raises the ceilings, where they are too low for this lab result."""
+        if (at := self._signal_of.get(tag)) is not None and result > self._peaks[at]:
+            self._peaks[at] = result
 
     def hold(self, state: Floats, stronger: float) -> bool:
         """Scales down, in place, each member's pools that are too large. Says whether any was.
@@ -100,12 +98,14 @@ class Ceilings:
         `stronger` is the most by which the filter takes the influent to exceed what is known of it. The tanks must
         have room for that, or the filter could not learn that the plant file understates the load.
         """
-        return cap_sums(state, *self._sums, self._pool_of_sum, self._tops(), stronger)
+        pool_tops(self._fed, self._per_peak, self._peaks, self._tops)
+        return cap_sums(state, *self._sums, self._pool_of_sum, self._tops, stronger)
 
     def of_names(self, state: Floats) -> Floats:
         """The ceiling of each of `names`, which lie at `rows` among those given, for the members' `state`."""
         ceilings = np.empty(len(self.names))
-        signal_ceilings(state, self._tanks, self._tops(), self._per_pool, self._per_solid, ceilings)
+        pool_tops(self._fed, self._per_peak, self._peaks, self._tops)
+        signal_ceilings(state, self._tanks, self._tops, self._per_pool, self._per_solid, ceilings)
         return ceilings
 
     def fed(self, signal: str) -> float:
@@ -113,20 +113,19 @@ class Ceilings:
         bound = self._bound_by.get(signal)
         return float(self._fed[bound[0]] * bound[1]) if bound else math.inf
 
+    def taught(self) -> list[Part]:
+        """All that it remembers."""
+        fed = [Part("ceiling.fed", self._pools, self._fed), Part("ceiling.feeding", self._pools, self._feeding)]
+        return [*fed, Part("ceiling.read", self._signals, self._peaks)]
+
     def views(self) -> Views:
-        views = by_name("ceiling.fed", self._pools, self._fed) | by_name("ceiling.feeding", self._pools, self._feeding)
-        return views | by_name("ceiling.read", self._signals, self._peaks)
+        return views_of(self.taught())
 
     def raised_by(self, probe: Probe) -> list[str]:
         """The names of those `views` that this sensor's readings can raise."""
         if probe.role == "influent" or probe.place in self._plant.feeds:
             return [name for name in self.views() if not name.startswith("ceiling.read")]
         return [f"ceiling.read:{probe.signal}"] if probe.tag in self._signal_of else []
-
-    def _tops(self) -> Floats:
-        tops = np.empty(len(self._pools))
-        pool_tops(self._fed, self._per_peak, self._peaks, tops)
-        return tops
 
     def _flows(self, series: Floats) -> dict[str, float]:
         file, read = self._plant.file, dict(zip(self._forcing.series, series.tolist(), strict=True))

@@ -1,6 +1,7 @@
 """From a step's readings to an assessment: screen, predict, update, diagnose."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import repeat
 from typing import Any
 
@@ -15,6 +16,7 @@ from twin.estimation.forcing import Forcing
 from twin.estimation.hints import Hints
 from twin.estimation.screening import Screen
 from twin.estimation.soft import SoftSensors
+from twin.estimation.states import StateNames, States
 from twin.estimation.undoing import Undoing
 from twin.plant.energy import Meter
 from twin.plant.plant import Plant
@@ -22,6 +24,7 @@ from twin.plant.terms import FLOW
 from twin.records import Band, Reading, TankField
 from twin.records.assessment import Assessment, Belief, Draws, Finding, generator
 from twin.records.corrections import Correction
+from twin.records.deferred import deferred
 from twin.records.memory import Views, refill
 from twin.times import DAY, HOUR, local_days
 
@@ -38,19 +41,13 @@ class Estimator:
         self._undoing = Undoing(self.filter)
         self._hints = Hints(self.filter)
         self._fields = [Field(plant, name) for name in plant.grids]
-        self._shown = np.vstack([*plant.kinetics.signals.values(), np.eye(len(plant.kinetics.components))]).T
-        self._shown_names = [*plant.kinetics.signals, *plant.kinetics.components]
-        stirred = [plant.network.tank_rows(name) for name, unit in plant.units.items() if unit.stirred]
-        self._tank_rows = np.array([rows.start for rows in stirred], int)[:, None] + np.arange(len(self._shown))
-        self._outlet_rows = {
-            name: None if unit.stirred else {s: self.filter.readouts.row[f"{name}.{s}"] for s in plant.kinetics.signals}
-            for name, unit in plant.units.items()
-        }
+        self._state_names = StateNames(plant, self.filter.readouts.row)
         probes = [plant.probes.get(name) for name in self.filter.names]
         self._scales = np.array([probe.scale if probe else (1.0, 0.0) for probe in probes], float)
         self._estimated = self.filter.read[: len(probes)]
         self._soft_sensors = SoftSensors(self.forcing, self.filter.readouts.row)
         self._delivering = {name: self.filter.readouts.row[name] for name in (*Meter(plant).names, FLOW)}
+        self._offsets: dict[str, float] = {}
         self.remarks: list[str] = []
 
     def step(self, readings: Sequence[Reading]) -> Assessment:
@@ -62,7 +59,8 @@ class Estimator:
         for intervention in self._diagnosis.examine(cycle):
             self.filter.apply(intervention, cycle)
         self._undoing.review(cycle, self._diagnosis.window)
-        self._step_fields(cycle)
+        if self._fields:
+            self._step_fields(cycle)
         if self.time % HOUR == 0:
             cycle.notes += [f"the plant file may be wrong: {hint}" for hint in self._hints.review()]
         self.remarks = cycle.notes
@@ -82,16 +80,13 @@ class Estimator:
     def corrections(self) -> Mapping[str, Correction]:
         return self._screen.pairs.corrections()
 
-    def states(self) -> dict[str, dict[str, float]]:
+    def states(self) -> States:
         """After a step: the ensemble's mean of every signal and component, in each tank and clarifier."""
-        read, states = self.filter.mean_read.tolist(), {}
-        tanks = iter(self.filter.ensemble.means[self._tank_rows].dot(self._shown).tolist())
-        for name, rows in self._outlet_rows.items():
-            if rows is None:
-                states[name] = dict(zip(self._shown_names, next(tanks), strict=True))
-            else:
-                states[name] = {signal: read[row] for signal, row in rows.items()}
-        return states
+        return self.states_later()()
+
+    def states_later(self) -> "partial[States]":
+        """Gives the `states` as they are now, whenever it is called. A replay never asks."""
+        return partial(self._state_names.named, self.filter.ensemble.means.copy(), self.filter.mean_read.copy())
 
     def fields(self) -> list[TankField]:
         return [field.shown() for field in self._fields]
@@ -137,9 +132,11 @@ class Estimator:
 
     def _belief(self, ceilings: Floats) -> Belief:
         known, ensemble = self.filter, self.filter.ensemble
+        if self._fields or not self._offsets:  # Only a field moves them.
+            self._offsets = dict(zip(known.names, known.offsets.tolist(), strict=False))
         return Belief(
             self.time, self._seed, ensemble.members.copy(), ensemble.fast_spread.copy(),
-            known.influent.state_later(self.time), dict(zip(known.names, known.offsets.tolist(), strict=False)),
+            deferred(known.influent.state_later(self.time)), self._offsets,
             self._diagnosis.crippled(), known.tendency.state(),
             dict(zip(known.ceilings.names, ceilings.tolist(), strict=True)),
         )  # fmt: skip

@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 
 from models.arrays import Floats, averaged
-from models.ensemble.noise import draw_normals, jitter_meters
+from models.ensemble.noise import jitter_meters
 from models.ensemble.summaries import show
+from models.estimation.tracking import join_ends
 from models.network import INFLOW
 from models.network.layout import Controller
 from twin.estimation.ceilings import Ceilings
@@ -30,7 +31,7 @@ from twin.plant.probes import Probe
 from twin.plant.readouts import Readouts
 from twin.records.assessment import Draws, generator, key_of
 from twin.records.memory import Views
-from twin.times import DAY, HOUR, QUARTER, local_days
+from twin.times import DAY, HOUR, QUARTER, local_day
 
 _METER_NOISE = 0.7  # of a meter's jitter: a step's mean of two readings has the root of half their variance
 _AT_LIMIT = 0.04  # of a controller's span, within which its output counts as at a limit
@@ -99,7 +100,7 @@ class Filter:
         self._seed, self._span, self._instant = plant.file.twin.seed, np.array([0, plant.step / DAY]), np.zeros(1)
         self._tags = [probe.tag for probe in screen.compared]
         self._first_tags = [(at, tags[0]) for at, tags in enumerate(forcing.tags.values()) if tags]
-        self._controlled = np.flatnonzero(forcing.controlled).tolist()
+        self._controlled, self._punctual = np.flatnonzero(forcing.controlled).tolist(), np.zeros(len(forcing.series))
         self._sensed = [name for name in (INFLOW, *forcing.measures) if forcing.tags[name]]
         self._spreads_for: object = None
         # Views in the shapes that `Forcing` takes, which have an axis for the time.
@@ -121,7 +122,7 @@ class Filter:
         self.influent.observe(time, plant.step, screened.series, screened.plausible)
         self._set_spreads(time)
         ensemble.add_process_noise(key_of(self._seed, time, Draws.FILTER), self.read, self.compared_rows)
-        start, end = local_days((time - plant.step, time), plant.zone)
+        start, end = local_day(time - plant.step, plant.zone), local_day(time, plant.zone)
         days, values = np.array((start, end)), self._ends(before, screened)
         inputs = self._inputs(time, days, values)
         run = plant.network.run(ensemble.state, self._span, inputs, self.compared_readouts.wanted, TOLERANCE)
@@ -149,9 +150,9 @@ class Filter:
             self._use_labs(cycle)
         if self._loops:
             self._infer_setpoints(cycle)
-        if calm:
+        if calm and self.forcing.running:
             self.running.learn(self.influent.values, cycle.values, self.plant.step)
-        self.influent.learn(time, self.plant.step, screened.series, np.expm1(self._departures) if calm else self._none)
+        self.influent.learn(time, self.plant.step, screened.series, self._departures if calm else self._none)
 
     def standing(self, probe: Probe) -> Standing:
         """How far the model's word counts against one of the compared probes."""
@@ -221,9 +222,9 @@ class Filter:
     def _expected(self, read: Floats, lateness: dict[str, float]) -> Floats:
         """What the compared probes would give, from what the members `read` at the step's two ends."""
         expected = read[1].copy()
-        if any(self.offsets.tolist()):
+        if np.count_nonzero(self.offsets):
             expected += self.offsets[self.compared_rows, None]
-        if any(map(lateness.get, self._tags)):
+        if lateness and any(map(lateness.get, self._tags)):
             expected += np.array([[lateness.get(tag, 0.0)] for tag in self._tags]) * (read[0] - read[1])
         return self._lags.delayed(expected, read)
 
@@ -242,28 +243,26 @@ class Filter:
             spread[forcing.factor_row[name]] = wider
 
     def _ends(self, before: Floats, screened: Screened) -> Floats:
-        """The series at the step's start and end. A setting holds its first value, so that one is the step's mean."""
-        forcing, first, last = self.forcing, before.tolist(), self.influent.values.tolist()
-        settings, lateness = forcing.strengths.stop, screened.lateness
+        """The series at the step's start and end."""
+        forcing, late = self.forcing, self._punctual
         # One reading at the step's end joins up with the last; many through the step are its mean already.
-        late = [0.0] * len(first)
-        if any(lateness.values()):
+        if screened.lateness:
+            late = late.copy()
             for at, tag in self._first_tags:
-                late[at] = min(2 * lateness.get(tag, 0.0), 1.0)
-        for at, share in enumerate(late):
-            first[at] += (last[at] - first[at]) * (share if at < settings else (1 + share) / 2)
+                late[at] = min(2 * screened.lateness.get(tag, 0.0), 1.0)
+        values, read = np.empty((2, len(before))), screened.series.tolist()
+        join_ends(before, self.influent.values, late, forcing.strengths.stop, values)
         for at in self._controlled:
-            if math.isnan(screened.series[at]) and self.screen.is_guessed(screened.time, forcing.series[at]):
-                first[at] = last[at] = math.nan
-        values = np.array((first, last))
-        self.running.hand_over(values, before, screened)
+            if math.isnan(read[at]) and self.screen.is_guessed(screened.time, forcing.series[at]):
+                values[:, at] = math.nan
+        if self.running.series:
+            self.running.hand_over(values, before, screened)
         return values
 
     def _inputs(self, time: int, days: Floats, values: Floats) -> Floats:
-        members, sizes = self.read.shape[1], np.array([_METER_NOISE * meter.history.jitter for meter in self._meters])
-        noise, perturbed = np.empty((len(sizes), members)), np.empty((*values.shape, members))
-        draw_normals(key_of(self._seed, time, Draws.METERS), noise)
-        jitter_meters(values, self._metered, sizes, noise, perturbed)
+        sizes = np.array([_METER_NOISE * meter.history.jitter for meter in self._meters], float)
+        perturbed = np.empty((2, values.shape[1], self.read.shape[1]))
+        jitter_meters(key_of(self._seed, time, Draws.METERS), values, self._metered, sizes, perturbed)
         usual = self.forcing.usual_strengths(self._usual, self._strengths)
         return self.forcing.inputs(days, perturbed, self.factors, self.wet, usual)
 
@@ -279,7 +278,7 @@ class Filter:
                 if self.screen.is_guessed(cycle.time, probe.drives):
                     self.influent.values[self.forcing.series.index(probe.drives)] = result
                 continue
-            self.ceilings.vouch({reading.tag: result})
+            self.ceilings.vouch(reading.tag, result)
             before, expected = self.mean_read[rows], self.read[self.readouts.row[reading.tag]]
             self.ensemble.assimilate_slowly(expected, float(expected.mean()) + found[0], found[1])
             gain = np.cov(self.read[rows], expected)[-1, :-1] / (expected.var(ddof=1) + found[1] ** 2)

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
-from models.arrays import averaged
 from models.network import INFLOW
 from twin.estimation.filter import Filter
 from twin.plant.probes import Probe, label_of_signal
@@ -39,7 +39,8 @@ class Hints:
     def review(self) -> list[str]:
         """Call it once an hour. Gives the hints that have just appeared."""
         sizes, standing = {}, {}
-        for key, size, text in (*self._of_influent(), *self._of_factors(), *self._of_probes(), *self._of_sludge()):
+        washout = Evidence("washout", _RESEEDING * bool(self._known.reseeded), self._washout_text)
+        for key, size, text in (*self._of_influent(), *self._of_factors(), *self._of_probes(), washout):
             mean = self._sizes.get(key, 0.0)
             sizes[key] = mean = mean if size is None else mean + (size - mean) / _AVERAGED_HOURS
             if abs(mean) > (_RIGHT_AGAIN if key in self.standing else _WRONG):
@@ -70,12 +71,23 @@ class Hints:
             elif name != INFLOW:
                 label = label_of_signal(known.plant.kinetics, name)
                 text = f"The probes point to an influent with about {{times}} the stated strength ({label})."
-                size = float(known.ensemble.slow[forcing.factor_row[name]].mean())
+                size = float(known.ensemble.mean_slow[forcing.factor_row[name]])
                 yield Evidence(key, size, f"{text} Check {key} and influent.flow.")
 
-    def _of_factors(self) -> Iterator[Evidence]:
-        known, activities = self._known, self._known.plant.kinetics.declared.activities
-        for name, size in zip(known.forcing.factors, averaged(known.ensemble.slow).tolist(), strict=True):
+    def _of_factors(self) -> list[Evidence]:
+        sizes, rows = self._known.ensemble.mean_slow.tolist(), self._known.forcing.factor_row
+        return [Evidence(name, sizes[rows[name]], text) for name, text in self._factor_texts.items()]
+
+    def _of_probes(self) -> Iterator[Evidence]:
+        ensemble = self._known.ensemble
+        noises, watched = ensemble.process_noise.tolist(), ensemble.watching.tolist()
+        for (key, text), noise, watching in zip(self._probe_texts.items(), noises, watched, strict=True):
+            yield Evidence(key, max(math.log(noise / _POORLY_MODELLED), 0.0) if watching else None, text)
+
+    @cached_property
+    def _factor_texts(self) -> dict[str, str]:
+        texts, activities = {}, self._known.plant.kinetics.declared.activities
+        for name in self._known.forcing.factors:
             owner, _, ending = name.rpartition(".")
             if name in activities:
                 keys = [*self._sludge_keys(), *(f"kinetics.parameters.{each}" for each in activities[name])]
@@ -90,24 +102,25 @@ class Hints:
             else:
                 continue
             article = "a " if name in activities else ""
-            yield Evidence(name, size, f"The probes point to {article}{found}. Check {_listed(keys)}.")
+            texts[name] = f"The probes point to {article}{found}. Check {_listed(keys)}."
+        return texts
 
-    def _of_probes(self) -> Iterator[Evidence]:
-        ensemble = self._known.ensemble
-        for probe, noise, watching in zip(ensemble.probes, ensemble.process_noise, ensemble.watching, strict=True):
-            text = (
+    @cached_property
+    def _probe_texts(self) -> dict[str, str]:
+        return {
+            f"sensors.{probe.tag}": (
                 f"The model does not follow the sensor {probe.tag}, so the twin goes by the sensor. "
                 f"If the sensor is sound, check {_listed([f'sensors.{probe.tag}.measures', *self._keys_for(probe)])}."
             )
-            size = max(math.log(noise / _POORLY_MODELLED), 0.0) if watching else None
-            yield Evidence(f"sensors.{probe.tag}", size, text)
+            for probe in self._known.ensemble.probes
+        }
 
-    def _of_sludge(self) -> Iterator[Evidence]:
-        text = (
+    @cached_property
+    def _washout_text(self) -> str:
+        return (
             "The model loses organisms that the probes show to be at work, so its sludge age or its aeration is too "
             f"low. Check {_listed([*self._sludge_keys(), 'temperature', *self._air_keys(None)])}."
         )
-        yield Evidence("washout", _RESEEDING * bool(self._known.reseeded), text)
 
     def _keys_for(self, probe: Probe) -> list[str]:
         tank = self._file.tanks.get(probe.place)

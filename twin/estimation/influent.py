@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Bools, Floats
+from models.compiling import unchecked
 from models.estimation import tracking
 from models.estimation.leads import LEADS, LeadRegression
 from models.estimation.weekly import WeeklyPattern, basis, basis_at, pattern_at
@@ -18,14 +19,11 @@ from twin.estimation import rain
 from twin.estimation.feeds import FeedHistory
 from twin.estimation.forcing import Forcing
 from twin.records.assessment import FeedPast, InfluentState
-from twin.records.memory import Views, by_name
-from twin.times import DAY, HOUR, QUARTER, local_days, summer_quarters
+from twin.records.memory import Part, Views, by_name, views_of
+from twin.times import DAY, HOUR, QUARTER, local_day, summer_quarters
 
 _ORDINARY_CASES, _EXCESS_PENALTY = 15, 30  # ridge penalties that hold the fading to its prior: about a day of cases
-_TAUGHT = (
-    "heard", "departure", "scatter", "days_seen", "excess_hours", "week", "smoothed", "dilution", "gram", "moments",
-    "weights",
-)  # fmt: skip
+_observe, _learn = unchecked(tracking.observe), unchecked(tracking.learn)
 
 
 def thinning(dilution: Floats, wet: Floats) -> Floats:
@@ -78,7 +76,7 @@ class InfluentTracker:
     """
 
     def __init__(self, forcing: Forcing) -> None:
-        self.forcing = forcing
+        self.forcing, self._zone = forcing, forcing.plant.zone
         self._count = count = forcing.patterned
         diluted = np.zeros(count, bool)
         diluted[forcing.strengths] = True
@@ -106,19 +104,20 @@ class InfluentTracker:
 
     def observe(self, time: int, step: int, read: Floats, rainfall: Mapping[str, float]) -> None:
         """`read` holds each series' reading in this step, or NaN."""
-        hours, day, before = step / HOUR, local_days((time,), self.forcing.plant.zone)[0], self.values.copy()
-        self._terms = basis_at(day)
+        hours, day, fed = step / HOUR, local_day(time, self._zone), len(self._feeds.rows)
+        before, self._terms = self.values.copy() if fed else self.values, basis_at(day)
         self._rain.observe(time, hours, rainfall)
-        tracking.observe(self._known, self._pattern.weights, self._terms, read, hours, self.values)
-        if len(self._feeds.rows):
+        _observe(self._known, self._pattern.weights, self._terms, np.ascontiguousarray(read, float), hours, self.values)
+        if fed:
             self._feeds.note(day, read, self.values)
             self._feeds.fill(self.values, before, read, hours)
 
     def learn(self, time: int, step: int, read: Floats, inferred: Floats) -> None:
-        """`inferred` is the filter's own departure of each of the influent's measures, for those with no sensor."""
+        """`inferred` is the fast part of the filter's factor on each of the measures, for those with no sensor."""
         pattern, quarter, on_the_hour = self._pattern, time // QUARTER, time % HOUR == 0
-        half = (quarter + summer_quarters(quarter, self.forcing.plant.zone)) // 2
-        seen = tracking.learn(self._known, pattern.gram, pattern.moments, self._terms, read, inferred, half, step / DAY)
+        half = (quarter + summer_quarters(quarter, self._zone)) // 2
+        read, inferred = np.ascontiguousarray(read, float), np.ascontiguousarray(inferred, float)
+        seen = _learn(self._known, pattern.gram, pattern.moments, self._terms, read, inferred, half, step / DAY)
         if on_the_hour or seen < 0.1:
             pattern.refit(on_the_hour / 24)
             # The level of a measure with no sensor is the filter's to find; only its shape is learned here.
@@ -132,10 +131,24 @@ class InfluentTracker:
         """For a series whose sensor has turned out to be wrong."""
         self._known.smoothed[at, 0] = self.departure[at] = self._known.smoothed[at, 1]
 
-    def taught_by(self, series: str) -> Views:
-        """Those `views` that hold what a series' readings have taught of its pattern and its departure."""
-        names = [f"influent.{part}:{series}" for part in _TAUGHT]
-        return {name: view for name, view in self.views().items() if name in names}
+    def taught(self) -> list[Part]:
+        """What each series' readings have taught of its pattern and its departure."""
+        known, pattern = self._known, self._pattern
+        parts = {
+            "heard": known.heard,
+            "departure": known.departure,
+            "scatter": known.scatter,
+            "days_seen": known.days_seen,
+            "excess_hours": known.excess_hours,
+            "week": known.week,
+            "smoothed": known.smoothed,
+            "dilution": known.dilution,
+            "gram": pattern.gram,
+            "moments": pattern.moments,
+            "weights": pattern.weights,
+        }
+        names = self.forcing.series[: self._count]
+        return [Part(f"influent.{part}", names, array) for part, array in parts.items()]
 
     def expected(self, at: int, days: Floats, wet: Floats) -> Floats:
         """A series at these local `days`, with no reading: its pattern and departure, diluted by the excess `wet`."""
@@ -151,29 +164,14 @@ class InfluentTracker:
 
     def views(self) -> Views:
         names = self.forcing.series[: self._count]
-        parts = {
-            "heard": self.heard,
-            "level": self._known.level,
-            "usual": self.usual,
-            "departure": self.departure,
-            "scatter": self.scatter,
-            "days_seen": self.days_seen,
-            "excess_hours": self._known.excess_hours,
-            "week": self._known.week,
-            "smoothed": self._known.smoothed,
-            "dilution": self._known.dilution,
-            "gram": self._pattern.gram,
-            "moments": self._pattern.moments,
-            "weights": self._pattern.weights,
-        }
         views = (
             self._rain.views()
             | self._feeds.views()
             | {"influent.wet": self.wet}
             | by_name("influent.value", self.forcing.series, self.values)
         )
-        for part, array in parts.items():
-            views |= by_name(f"influent.{part}", names, array)
+        views |= by_name("influent.level", names, self._known.level) | by_name("influent.usual", names, self.usual)
+        views |= views_of(self.taught())
         for at, name in enumerate(names):
             views |= {f"influent.fading.{part}:{name}": view for part, view in self._fading.of_series(at).items()}
         return views

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from models.arrays import Floats
-from models.estimation.kalman import means_and_spreads
+from models.ensemble.summaries import means_and_spreads
 from twin.estimation.air_meters import AirMeter
 from twin.estimation.checks import Check, Standing
 from twin.estimation.cleaning import set_aside

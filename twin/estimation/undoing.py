@@ -8,7 +8,7 @@ from twin.estimation.filter import Cycle, Filter
 from twin.estimation.interventions import Recentre
 from twin.estimation.rewinding import question_stop, rerun, row_before
 from twin.records.assessment import Window
-from twin.records.memory import Views
+from twin.records.memory import Views, by_name, views_of
 from twin.times import HOUR
 
 _COPIES = 4  # one for each hour, so that the oldest is older than the window
@@ -19,11 +19,8 @@ class Undoing:
 
     def __init__(self, known: Filter) -> None:
         self._known = known
-        self._taught = {name: known.influent.taught_by(name) for name in known.forcing.series}
-        self._live = known.ceilings.views()
-        for views in self._taught.values():
-            self._live |= views
-        self._copies = {name: np.array([view] * _COPIES) for name, view in self._live.items()}
+        self._parts = [*known.ceilings.taught(), *known.influent.taught()]
+        self._copies = [np.array([part.array] * _COPIES) for part in self._parts]
         self._copied = np.zeros(_COPIES, np.int64)
 
     def review(self, cycle: Cycle, window: Window) -> None:
@@ -43,26 +40,30 @@ class Undoing:
             self._copy(time, slice(None))
 
     def views(self) -> Views:
-        return {f"undo.{name}": copies for name, copies in self._copies.items()} | {"undo.copied": self._copied}
+        views = {"undo.copied": self._copied}
+        for (part, names, _), copies in zip(self._parts, self._copies, strict=True):
+            views |= by_name(f"undo.{part}", names, copies, 1)
+        return views
 
     def _copy(self, time: int, into: np.intp | slice) -> None:
         self._copied[into] = time
-        for name, view in self._live.items():
-            self._copies[name][into] = view
+        for part, copies in zip(self._parts, self._copies, strict=True):
+            copies[into] = part.array
 
     def _undo(self, check: Check, onset: int, cycle: Cycle, window: Window) -> None:
         known, probe = self._known, check.probe
         before = self._copied < onset
         copy = (self._copied * before).argmax() if before.any() else self._copied.argmin()
+        live, copies = views_of(self._parts), self.views()
         # Sound sensors raise the ceilings again, as far as they need.
         for name in known.ceilings.raised_by(probe):
-            np.minimum(self._live[name], self._copies[name][copy], out=self._live[name])
+            np.minimum(live[name], copies[f"undo.{name}"][copy], out=live[name])
         first = row_before(window, cycle.time - onset, known.plant.step)
         if probe.drives:
             if any(known.screen.checks[tag].usable for tag in known.forcing.tags[probe.drives]):
                 return
-            for name, view in self._taught[probe.drives].items():
-                view[...] = self._copies[name][copy]
+            for name in live.keys() & {f"{each.part}:{probe.drives}" for each in known.influent.taught()}:
+                live[name][...] = copies[f"undo.{name}"][copy]
             self._replace(known.forcing.series.index(probe.drives), first, window)
         elif check.history.status == "noisy":
             window.readings[first + 1 :, known.screen.compared.index(probe)] = np.nan

@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from models import network
-from models.arrays import Floats, clipped
+from models.arrays import Floats
+from models.ensemble.soft import blanket_heights
 from models.network.wiring import Sum, Wiring
 from twin.plant.base import PlaceError, Table
 from twin.plant.process_tables import InService, Positive, Share, Targets
@@ -71,9 +72,9 @@ class Clarifier(Unit):
         return {"blanket": blanket} if self.model == "layered" else {}
 
     def _blanket_height(self, solids: Floats) -> Floats:
-        """A layer counts in part from half the threshold, so that the height moves smoothly."""
-        filled: Floats = np.add.reduce(clipped(2 * solids / self.settling.threshold - 1, 0, 1), 1)
-        return filled * (self.depth / self.layers)
+        heights = np.empty((len(solids), solids.shape[2]))
+        blanket_heights(np.ascontiguousarray(solids), self.settling.threshold, self.depth / self.layers, heights)
+        return heights
 
     def drawing(self, signals: Collection[str]) -> dict[str, Any]:
         return {"signals": ["tss"]}

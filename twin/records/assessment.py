@@ -12,7 +12,7 @@ import numpy as np
 
 from models.arrays import Bools, Floats
 from twin.records.corrections import Correction
-from twin.records.deferred import Deferred, deferring
+from twin.records.deferred import deferring
 from twin.records.excursions import Excursion
 from twin.records.results import AlertKind, Band, SensorHealth
 
@@ -152,7 +152,7 @@ class Belief:
     seed: int
     members: Floats
     fast_spread: Floats
-    influent: Deferred[InfluentState]
+    influent: InfluentState
     offsets: Mapping[str, float]
     crippled: Mapping[str, float]
     tendency: Tendency

@@ -1,36 +1,36 @@
-"""A field of a frozen dataclass that is worked out only if somebody reads it."""
+"""A field of a dataclass that is worked out only if somebody reads it."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 
 Value = TypeVar("Value")
 Record = TypeVar("Record")
 
 
-class Deferred(Generic[Value]):
-    """The field takes its value, or a `partial` that gives it. That holds copies, so it never gives another."""
+def deferring(name: str) -> Callable[[type[Record]], type[Record]]:
+    """Lets this field take a `partial` in place of its value. A pickle holds the value.
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    The `partial` must hold copies, so that its result does not depend on when it is read.
+    """
 
-    def __set__(self, record: Any, value: "Value | partial[Value]") -> None:
-        record.__dict__[self._name] = value
-
-    def __get__(self, record: Any, owner: type | None = None) -> Value:
-        if record is None:
-            raise AttributeError(self._name)
-        value: Value | partial[Value] = record.__dict__[self._name]
+    def value_of(record: Any) -> Any:
+        value = record.__dict__[name]
         if isinstance(value, partial):
-            value = record.__dict__[self._name] = value()
+            value = record.__dict__[name] = value()
         return value
 
+    def keep(record: Any, value: Any) -> None:
+        record.__dict__[name] = value
 
-def deferring(name: str) -> Callable[[type[Record]], type[Record]]:
-    """Makes a dataclass's field `Deferred`. Set in the class itself, that would pass for the field's default."""
-
-    def decorate(kind: type[Record]) -> type[Record]:
-        setattr(kind, name, Deferred(name))
+    def decorate(kind: Any) -> Any:
+        setattr(kind, name, property(value_of, keep))
+        kind.__getstate__ = lambda record: record.__dict__ | {name: value_of(record)}
         return kind
 
     return decorate
+
+
+def deferred(work: "partial[Value]") -> Value:
+    """For a field that is `deferring`. It only tells the type checker so."""
+    return work  # type: ignore[return-value]

@@ -8,9 +8,9 @@ import json
 import math
 import struct
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -37,6 +37,18 @@ def by_name(part: str, names: Iterable[str], array: np.ndarray, axis: int = 0) -
     """A view for each name, along one axis."""
     moved = np.moveaxis(array, axis, 0)
     return {f"{part}:{name}": moved[at, ...] for at, name in enumerate(names)}
+
+
+class Part(NamedTuple):
+    """An array whose rows have `names`."""
+
+    part: str
+    names: Sequence[str]
+    array: np.ndarray
+
+
+def views_of(parts: Iterable[Part]) -> Views:
+    return {name: view for part in parts for name, view in by_name(*part).items()}
 
 
 def recalled(kind: type[Kept], saved: Mapping[str, Any]) -> Kept:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from models.arrays import Floats, Ints
+from twin.records.deferred import deferring
 from twin.records.energy import EnergyUse
 from twin.records.permit import Standing
 from twin.times import DAY
@@ -239,6 +240,7 @@ class TankField:
     """Each baffle's two ends along each axis, in metres."""
 
 
+@deferring("states")
 @dataclass
 class Step:
     """Everything that one step of the twin gave.
