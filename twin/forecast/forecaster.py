@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from models.arrays import Floats, clipped
-from models.estimation.kalman import quantiles
+from models.ensemble.summaries import quantiles
 from models.forecasting import issuing
 from models.forecasting.members import within
 from twin.estimation.filter import shown_names

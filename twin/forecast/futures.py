@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from models.arrays import Floats, Ints
-from models.estimation.kalman import quantiles
+from models.ensemble.summaries import quantiles
 from twin.estimation.forcing import Forcing
 from twin.forecast.forecaster import Forecaster
 from twin.forecast.process import Scenario, run_ahead

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from models.arrays import Floats, Ints
-from models.estimation.kalman import quantiles
+from models.ensemble.summaries import quantiles
 from models.network import INFLOW
 from twin.errors import InputError
 from twin.forecast.forecaster import Forecaster

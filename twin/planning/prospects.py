@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from models.arrays import Floats
-from models.estimation.kalman import quantiles
+from models.ensemble.summaries import quantiles
 from twin.planning.bounds import Bound, hours_of
 from twin.planning.trials import Trials, Tried
 from twin.records import Band
