@@ -159,7 +159,7 @@ class Failures:
     def _is_wild(self, past: History, time: int, value: float, before: float) -> bool:
         if past.swings and time - past.last_swing > (_FLOW_SWINGS_WITHIN if self._flows else _SWINGS_WITHIN):
             past.swings, past.swing = 0, 0.0
-        size, swings = abs(value - before), 0
+        size, swings = value - before if value > before else before - value, 0
         if value > self._most >= before:
             swings = 2  # No water went there, whichever way it comes back.
         elif size > _SWING_STEPS * past.large_step and self._is_swing(past, size, min(value, before)):

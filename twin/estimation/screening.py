@@ -119,7 +119,6 @@ class Screen:
         self._compared = [(at, probe.tag, self.checks[probe.tag]) for at, probe in enumerate(self.compared)]
         self._sensors = [(tag, check, *check.probe.scale) for tag, check in self.checks.items()]
         self._meters = {name: [self.checks[tag] for tag in tags] for name, tags in forcing.tags.items()}
-        self._metered = [name for name, checks in self._meters.items() if checks]
         self._settings = [self._meters[name] for name in forcing.settings]
         # Only an outage can change the answer, so without any it is the same at all times.
         self._may_be_out = {
@@ -215,7 +214,7 @@ class Screen:
 
     def any_guessed(self, time: int) -> bool:
         """The same for any series that has a sensor."""
-        return True in [self.is_guessed(time, name) for name in self._metered]
+        return any(checks and self.is_guessed(time, name) for name, checks in self._meters.items())
 
     def notes(self) -> dict[str, Any]:
         return {tag: asdict(check.history) for tag, check in self.checks.items()} | {_GATEWAY: asdict(self._gateway)}

@@ -24,10 +24,12 @@ def _explained(now: Situation) -> bool:
 
 def _lingering(now: Situation) -> list[Alert]:
     """The alerts of upsets that the tanks are over, while the clarifier still lets their breach out."""
-    if not (now.open and any(each.under_way for each in now.limits.values())):
+    if not now.open:
         return []
-    found = {each.kind for each in now.assessment.findings}
-    upsets = (alert for key, alert in now.open.items() if alert.seen and alert.needs_action and key not in found)
+    found = [each.kind for each in now.assessment.findings]
+    upsets = [alert for key, alert in now.open.items() if alert.seen and key not in found and alert.needs_action]
+    if not (upsets and any(each.under_way for each in now.limits.values())):
+        return []
     return [
         alert for alert in upsets if alert.tag in now.plant.probes and now.assessment.time - alert.raised < _LINGERS
     ]
