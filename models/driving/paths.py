@@ -1,27 +1,46 @@
 """Paths for an ensemble to follow, as (times, rows, members). A row's `memory` is its time constant, in hours."""
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
 from models.arrays import Floats, Ints
 from models.compiling import kernel
+from models.ensemble.noise import draw_normals
+
+_NEXT_KEY = 6364136223846793005  # Knuth's multiplier, which takes a key far from those of other times and purposes
 
 
-def paired_normals(random: np.random.Generator, *shape: int) -> Floats:
+class Normals:
+    """Standard normals by a `key`. A forecast's take far less time this way than from a generator of numpy's."""
+
+    def __init__(self, key: int) -> None:
+        self._key = key
+
+    def standard_normal(self, shape: tuple[int, ...]) -> Floats:
+        self._key, drawn = (self._key * _NEXT_KEY + 1) % 2**63, np.empty(shape)
+        draw_normals(self._key, drawn.reshape(1, -1))
+        return drawn
+
+
+Random: TypeAlias = "Normals | np.random.Generator"
+
+
+def paired_normals(random: Random, *shape: int) -> Floats:
     """Standard normals whose second half of members mirrors the first, which keeps the median still."""
     half = random.standard_normal((*shape[:-1], (shape[-1] + 1) // 2))
     return np.concatenate([half, -half], axis=-1)[..., : shape[-1]]
 
 
-def add_wandering(random: np.random.Generator, hours: Floats, memory: Floats, sizes: Floats, paths: Floats) -> None:
+def add_wandering(random: Random, hours: Floats, memory: Floats, sizes: Floats, paths: Floats) -> None:
     """Adds Ornstein-Uhlenbeck paths from zero at `hours[0]`, whose deviation tends to `sizes` (times or 1, rows).
 
     The second half of the members mirrors the first. A row whose last size is zero is left as it is.
     """
     times, rows, members = paths.shape
     half = (members + 1) // 2
-    _wander(random.standard_normal(times * rows * half), hours, memory, sizes, np.zeros((rows, half)), paths)
+    _wander(random.standard_normal((times * rows * half,)), hours, memory, sizes, np.zeros((rows, half)), paths)
 
 
 @kernel

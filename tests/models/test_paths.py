@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from models.driving.paths import add_pushes, add_wandering, fade, follow_pattern, mirror
+from models.driving.paths import Normals, add_pushes, add_wandering, fade, follow_pattern, mirror
 from models.residuals.sizes import add_case, fill_deviations, fill_residuals, strangeness
 
 HOURS = np.array([0, 0.1, 0.35, 0.6, 2.6])
@@ -11,12 +11,19 @@ HOURS = np.array([0, 0.1, 0.35, 0.6, 2.6])
 
 def test_wandering_has_the_spread_and_memory_of_an_ornstein_uhlenbeck_process():
     paths, memory, sizes = np.ones((5, 3, 40_001)), np.array([1.0, 4.0, 2.0]), np.array([[2.0, 0.5, 0.0]])
-    add_wandering(np.random.default_rng(0), HOURS, memory, sizes, paths)
+    add_wandering(Normals(0), HOURS, memory, sizes, paths)
     assert paths.std(axis=2) == pytest.approx(sizes * np.sqrt(1 - np.exp(-2 * HOURS[:, None] / memory)), rel=0.02)
     assert np.polyfit(paths[3, 1], paths[4, 1], 1)[0] == pytest.approx(np.exp(-2 / 4), abs=0.03)
     assert abs(np.corrcoef(paths[4, 0], paths[4, 1])[0, 1]) < 0.03
     assert np.quantile(paths[1, 0] - 1, 0.95) == pytest.approx(1.645 * paths[1, 0].std(), rel=0.03)
     np.testing.assert_allclose(paths[..., :20_000] + paths[..., 20_001:], 2)
+
+
+def test_draws_repeat_for_a_key_and_are_unrelated_to_its_next_ones_and_to_another_keys():
+    one, again, other = Normals(5), Normals(5), Normals(6)
+    draws = [each.standard_normal((10_000,)) for each in (one, one, other)]
+    assert (again.standard_normal((10_000,)) == draws[0]).all()
+    assert np.corrcoef(draws) == pytest.approx(np.eye(3), abs=0.04)
 
 
 def test_a_fast_part_holds_and_then_fades_and_with_no_memory_ends_at_once():

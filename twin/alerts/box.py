@@ -10,13 +10,13 @@ import numpy as np
 
 from models.arrays import Floats
 from models.boxes import CONSTANTS, SLOWED, Boxes
-from models.driving.paths import paired_normals
+from models.driving.paths import Normals, paired_normals
 from models.estimation.smoothing import smoothed
 from models.network.wiring import readout
 from twin.estimation.forcing import Forcing
 from twin.forecast.outlook import outlook
 from twin.forecast.process import QUARTERS, hours_and_days
-from twin.records.assessment import Assessment, Draws, Window
+from twin.records.assessment import Assessment, Draws, Window, key_of
 from twin.times import QUARTER
 
 _MEMBERS = 16  # two of the engine's blocks, and twice the number of constants that are fitted
@@ -61,7 +61,7 @@ class BoxModel:
         plant, forcing, window = self._plant, self._forcing, now.window
         if not (window.full and self.tags and self._fitted_rows):
             return None
-        random, constants = now.belief.random(Draws.BOX), self._fit(window)
+        random, constants = Normals(key_of(now.belief.seed, now.time, Draws.BOX)), self._fit(window)
         times = np.arange(now.time, now.time + QUARTERS * QUARTER + 1, plant.step if plant.cycles else QUARTER)
         hours, days = hours_and_days(times, plant)
         values, wet, pattern = outlook(now.belief.influent, days, _MEMBERS, random, lasts=0.0)

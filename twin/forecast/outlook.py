@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Floats
-from models.driving.paths import add_wandering, follow_pattern, paired_normals
+from models.driving.paths import Random, add_wandering, follow_pattern, paired_normals
 from models.estimation.leads import LEADS, between_leads
 from models.estimation.tracking import wet_of
 from models.estimation.weekly import basis, pattern_at
@@ -28,9 +28,7 @@ class Outlook(NamedTuple):
     pattern: Floats
 
 
-def outlook(
-    known: InfluentState, days: Floats, members: int, random: np.random.Generator, lasts: float | None = None
-) -> Outlook:
+def outlook(known: InfluentState, days: Floats, members: int, random: Random, lasts: float | None = None) -> Outlook:
     """Futures at local `days`. With `lasts`, any excess holds for so many hours and then ends."""
     count, now, parts = len(known.level), known.now, known.ahead
     hours, mixing, between, unsettled = _interpolating(np.rint((days - days[0]) * _SECONDS).tobytes())

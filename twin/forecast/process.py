@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Bools, Floats, Ints, averaged
-from models.driving.paths import add_wandering, fade, mirror
+from models.driving.paths import Normals, add_wandering, fade, mirror
 from models.network import INFLOW
 from models.network.engine import Run
 from twin.estimation.forcing import UPSET_SPREAD, Forcing
@@ -19,7 +19,7 @@ from twin.plant.phosphorus import precipitates
 from twin.plant.plant import Plant
 from twin.plant.readouts import Readouts
 from twin.plant.recutting import recut
-from twin.records.assessment import Belief, Draws
+from twin.records.assessment import Belief, Draws, key_of
 from twin.times import DAY, HOUR, MINUTE, QUARTER, local_days
 
 QUARTERS = 96
@@ -165,7 +165,7 @@ def hours_and_days(times: Ints, plant: Plant) -> tuple[Floats, Floats]:
 
 def _sampled(belief: Belief, own: Forcing, scenario: Scenario, times: Ints, count: int) -> _Sample:
     hours, days = hours_and_days(times, own.plant)
-    random = belief.random(Draws.FORECAST)
+    random = Normals(key_of(belief.seed, belief.time, Draws.FORECAST))
     few, rows = np.empty((len(belief.members), count)), len(own.factors)
     mirror(belief.members, own.plant.network.concentrations, few)
     state, slow, fast = few[: -2 * rows], few[-2 * rows : -rows], few[-rows:]
@@ -174,7 +174,7 @@ def _sampled(belief: Belief, own: Forcing, scenario: Scenario, times: Ints, coun
     add_transfer_error(belief.tendency, own, times, factors)
     failing = None
     if belief.crippled:
-        ends = _FAILURE_HOURS * np.exp(DURATION_SPREAD * random.standard_normal(count))
+        ends = _FAILURE_HOURS * np.exp(DURATION_SPREAD * random.standard_normal((count,)))
         failing = hours[:, None] < (ends if scenario.lasts is None else scenario.lasts)
     for name, times_as_much in scenario.extra.items():
         during = hours < scenario.extra_hours
@@ -227,7 +227,7 @@ def _factors_ahead(
     slow: Floats,
     fast: Floats,
     hours: Floats,
-    random: np.random.Generator,
+    random: Normals,
     lasts: float | None,
 ) -> Floats:
     """(times, factors, members). With `lasts`, an upset's fast parts hold for so many hours.
