@@ -84,6 +84,7 @@ _STRONG = 2.0  # times the bars, for a finding that may be critical
 # the bar rises with the square.
 _FOLLOWED = 0.08
 _ROUTINE_DAYS, _ROUTINE_ON, _ABOVE_ROUTINE = 7, 4, 2.0  # The bar is twice what four of the last seven days reached.
+_NEARLY = 0.9  # of the bar, at which a cause has a chance: a run's errors depend a little on what is run beside it
 _PATTERN_DAYS = 3  # of learning the influent's shape, before a load is called unusual
 
 
@@ -148,10 +149,7 @@ class Weighing:
             moving = self._drift and (self._known.inflated or self._drift.moving)
             self._resting[0] = lately < _AT_REST * strange and not moving
             return None
-        if drifted is None and caution == math.inf:
-            self._excess(window, time // DAY, followed, residual)  # No cause can pass that bar, so none is tried.
-            return None
-        verdict, rival = self._contest(window, time // DAY, followed, residual, caution)
+        verdict, rival = self._contest(window, time // DAY, followed, residual, caution, drifted is not None)
         if verdict is None and drifted is not None:
             error = float(np.nanmedian((window.readings - read[..., 0])[-recent * self.span.bins :, drifted]))
             fast = self._reruns.fast_parts(window, followed)
@@ -203,10 +201,11 @@ class Weighing:
             for name, factor in forcing.factors.items()
             if factor.fast or name in followed
         ]
-        nuisances = residual[..., None] - self._residuals(window, self._reruns.run(window, off, followed)[0])
+        nuisances = self._effects(window, off, followed, residual)[0]
         return Costs(self._usual.covariance(len(residual)) * (1 + unsettled * unsettled[:, None]), residual, nuisances)
 
-    def _tried(self, window: Window) -> list[Hypothesis]:
+    def _tried(self, window: Window, nameable: bool = False) -> list[Hypothesis]:
+        """In the order in which they begin: all of them, or only those that are `nameable`."""
         onsets = [*((ago, 0.0) for ago in self.span.sudden), *((ago, 1.0) for ago in self.span.steady)]
         sized = [
             (cause, changes)
@@ -214,9 +213,15 @@ class Weighing:
             for changes in cause.changes(self._known.forcing)
             if not changes.keys() & self._known.inflated.keys()
         ]
-        length = window.hours[-1] - window.hours[0]
+        by_rise = {
+            rise: [each for each in sized if not nameable or self._can_be_named(Hypothesis(*each, rise=rise))]
+            for rise in (0.0, 1.0)
+        }
         return [
-            Hypothesis(*each, *onset) for onset in sorted(onsets, reverse=True) if onset[0] < length for each in sized
+            Hypothesis(cause, changes, ago, rise)
+            for ago, rise in sorted(onsets, reverse=True)
+            if ago < window.hours[-1] - window.hours[0]
+            for cause, changes in by_rise[rise]
         ]
 
     def _measured(self, tried: Hypothesis) -> bool:
@@ -230,7 +235,7 @@ class Weighing:
         young = name in LOAD_KINDS and known.influent.days_seen[known.forcing.series.index(name)] < _PATTERN_DAYS
         if young or self._measured(best):
             return False
-        return change / np.log(best.cause.beyond) >= 1 and (best.cause.gradual or not best.rise)
+        return change / math.log(best.cause.beyond) >= 1 and (best.cause.gradual or not best.rise)
 
     def _taken(self, probe: Probe) -> bool:
         """Whether it is the witness of a cause that is under way, which its model may not capture in full."""
@@ -249,18 +254,39 @@ class Weighing:
         self.suspect = any(costs.excess(without=each) < (1 - _EXPLAINED) * excess for each in range(len(self._probes)))
         return costs
 
+    def _effects(
+        self, window: Window, tried: list[Hypothesis], followed: Collection[str], residual: Floats
+    ) -> tuple[Floats, Floats]:
+        """How much of the `residual` each hypothesis takes away (bins, probes, hypotheses), and their last states."""
+        read, states = self._reruns.run(window, tried, followed)
+        effects = self._residuals(window, read)
+        return np.subtract(residual[..., None], effects, out=effects), states
+
+    def _has_a_chance(
+        self, window: Window, followed: Collection[str], residual: Floats, costs: Costs, needed: float
+    ) -> bool:
+        """Whether a cause that can be named has the `needed` evidence. If none has, the rest need not be tried."""
+        if needed == math.inf or not (nameable := self._tried(window, nameable=True)):
+            return False
+        return bool(costs.gains(self._effects(window, nameable, followed, residual)[0]).max() >= needed)
+
     def _contest(
-        self, window: Window, today: int, followed: Collection[str], residual: Floats, caution: float
+        self, window: Window, today: int, followed: Collection[str], residual: Floats, caution: float, drifted: bool
     ) -> tuple[Verdict | None, Hypothesis | None]:
-        """The process cause that can be named, if any, and the likeliest one that the readings do not rule out."""
+        """The process cause that can be named, if any.
+
+        Where a probe has `drifted`, it also gives the likeliest cause that the readings do not rule out.
+        """
         if (costs := self._excess(window, today, followed, residual)) is None:
             return None, None
         excess, (worst, days) = costs.excess(), self._worst
         routine = np.sort(worst * ((days < today) & (days >= today - _ROUTINE_DAYS)))[-_ROUTINE_ON]
+        least_bar = max(_EVIDENCE * caution, _ABOVE_ROUTINE * routine, _EXPLAINED * excess)
+        if not (drifted or self._has_a_chance(window, followed, residual, costs, _NEARLY * least_bar)):
+            return None, None
         if not (tried := self._tried(window)):
             return None, None
-        read, states = self._reruns.run(window, tried, followed)
-        effects = residual[..., None] - self._residuals(window, read)
+        effects, states = self._effects(window, tried, followed, residual)
         gains = costs.gains(effects)
         best, evidence = tried[at := int(gains.argmax())], float(gains.max())
         if not best.cause or evidence < _EXPLAINED * excess:
