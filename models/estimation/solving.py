@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.arrays import Floats
-from models.compiling import kernel
+from models.compiling import apart, kernel
 from models.lanes import WIDTH, aligned, load, store
 
 _LEAST_RIDGE = 1e-12  # holds a feature that has always been zero to its prior
@@ -42,7 +42,7 @@ def _fit(grams: Floats, sides: Floats, share: float, system: Floats) -> None:
                 sides[0, at, row] = system[size, row * WIDTH + at - first]
 
 
-@kernel
+@apart
 def eliminate(system: Floats) -> None:
     """Solves a positive definite system in each lane, by Cholesky's method without roots (L D L').
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.arrays import Floats
-from models.compiling import kernel
+from models.compiling import inner, kernel
 from models.estimation.solving import eliminate
 from models.lanes import WIDTH, above, absolute, largest, load, spread, store
 
@@ -46,7 +46,7 @@ def _stack(products: Floats, weights: Floats, cases: Floats, system: Floats) -> 
                 weights[at, one] /= total
 
 
-@kernel
+@inner
 def _pivot(cases: Floats, system: Floats) -> None:
     """Finds the v >= 0 with the least v'Cv / 2 - sum(v), to which the weights are in proportion, by block pivoting.
 

@@ -31,11 +31,14 @@ def add_samples(values: Floats, flow: Floats, least: float, spans: Floats, day: 
 
 
 @kernel
-def add_step(read: Floats, streams: Ints, least: Floats, span: float, sums: Floats) -> None:
+def add_step(read: Floats, units: Floats, streams: Ints, least: Floats, span: float, sums: Floats) -> None:
     """Adds one step to the last day of `sums` (rows, days, signals), for each signal that is known with its flow.
 
-    `read` begins with the signals. `streams` says where it has each one's flow, and `least` is as above.
+    `read` begins with the signals. `streams` says where it has each one's flow, and `least` is as above. It is first
+    brought to the engine's units: each one's row of `units` is a factor, an offset and a divisor.
     """
+    for at in range(len(read)):
+        read[at] = (read[at] * units[at, 0] + units[at, 1]) / units[at, 2]
     for at in range(len(streams)):
         value, flow = read[at], read[streams[at]]
         if abs(value + flow) < math.inf:

@@ -7,13 +7,13 @@ A *table* is (rows, quarter hours ahead). A feature that is the same at every le
 import numpy as np
 
 from models.arrays import Bools, Floats, Ints
-from models.compiling import kernel
+from models.compiling import inner, kernel
 from models.forecasting.gaps import mean_of, or_zero
 
 _DAY = 96  # quarter hours
 
 
-@kernel
+@inner
 def leads_around(place: float) -> tuple[int, int, float]:
     """The leads before and after one of the `places`, and the share of the second."""
     before = int(place)

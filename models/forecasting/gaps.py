@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.compiling import kernel
+from models.compiling import inner, kernel
 
 
 def zeroed(values: Floats) -> Floats:
@@ -13,7 +13,7 @@ def zeroed(values: Floats) -> Floats:
     return np.where(values == values, values, 0.0)
 
 
-@kernel
+@inner
 def or_zero(value: float) -> float:
     """`zeroed` for one number."""
     return value if value == value else 0.0
@@ -26,7 +26,7 @@ def known_mean(values: Floats) -> Floats:
     return np.asarray(np.where(known, values, 0.0).sum(axis=0) / np.where(count, count, np.nan))
 
 
-@kernel
+@inner
 def mean_of(values: Floats) -> float:
     """`known_mean` for one series."""
     total = count = 0.0
@@ -51,7 +51,7 @@ def median_of_shifts(series: np.ndarray, starts: Ints, count: int, step: int = 1
     """
     stretches = np.empty((len(starts), len(series) * count), np.float32)
     _gather(series, starts, count, step, stretches)
-    return middle_of(stretches, -1).reshape(len(series), count)
+    return middle_of(stretches).reshape(len(series), count)
 
 
 @kernel
@@ -63,12 +63,13 @@ def _gather(series: np.ndarray, starts: Ints, count: int, step: int, stretches: 
                 stretch[at] = source[np.uint64(at * step)]
 
 
-def middle_of(values: np.ndarray, trimmed: int) -> np.ndarray:
-    """The known mean of each column without so many `trimmed` rows at each end of its order, or with -1 its median.
+def middle_of(values: np.ndarray, trimmed: int | None = None) -> np.ndarray:
+    """The known median of each column, or its known mean with so many rows `trimmed` from each end of its order.
 
     `values` has a few rows, is in single precision, and is left sorted. What is unknown comes last in the order.
     """
-    _sort_columns(values, middles := np.empty(values.shape[1], np.float32), trimmed)
+    middles = np.empty(values.shape[1], np.float32)
+    _sort_columns(values, middles, -1 if trimmed is None else trimmed)
     return middles
 
 

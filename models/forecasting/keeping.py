@@ -9,6 +9,7 @@ from models.compiling import kernel
 
 TOTAL, COUNT, LATEST, AGE = range(4)
 """Of each tag: the sum and number of this quarter hour's readings, its last reading, and that one's age."""
+_LARGEST = 1e30  # A reading beyond this counts as missing, since sums of it would overflow single precision.
 _USUAL_DAYS = 4  # over which the usual forecast and outcome for each hour of the day are averaged
 _LATELY_HOURS = 24  # over which the recent error is averaged
 
@@ -20,7 +21,7 @@ def add_readings(readings: Floats, passed: int, held: int, slot: int, present: F
     A `slot` that is not negative ends the quarter hour, whose mean and last reading go there in the two `rings`.
     """
     for tag in range(len(readings)):
-        if abs(readings[tag]) < math.inf:
+        if abs(readings[tag]) < _LARGEST:
             present[TOTAL, tag] += readings[tag]
             present[COUNT, tag] += 1
             present[LATEST, tag], present[AGE, tag] = readings[tag], 0.0

@@ -15,15 +15,18 @@ def normal_scores(count: int) -> Floats:
     return np.asarray(ndtri((np.arange(count) + 0.5) / count) / ndtri(0.95))
 
 
-def within(members: Floats, middle: Floats, widths: Floats) -> Floats:
-    """(times, members) that have this band, and keep their order at each time, so that each is still one course."""
-    moved = np.array(members, order="C")
-    _place(moved, middle.copy(), widths.copy(), normal_scores(moved.shape[1]), np.empty(moved.shape[1], np.int64))
+def within(members: Floats, spans: Floats) -> Floats:
+    """(times, members) that have a band, and keep their order at each time, so that each is still one course.
+
+    The rows of `spans` are the band's median, and its widths below and above.
+    """
+    moved = np.array(members, float, order="C")
+    _place(moved, spans, normal_scores(moved.shape[1]), np.empty(moved.shape[1], np.int64))
     return moved
 
 
 @kernel
-def _place(members: Floats, middle: Floats, widths: Floats, scores: Floats, ranks: Ints) -> None:
+def _place(members: Floats, spans: Floats, scores: Floats, ranks: Ints) -> None:
     for at in range(len(members)):
         row = members[at]
         for one in range(len(row)):
@@ -33,4 +36,4 @@ def _place(members: Floats, middle: Floats, widths: Floats, scores: Floats, rank
             ranks[one] = rank
         for one in range(len(row)):
             score = scores[ranks[one]]
-            row[one] = middle[at] + score * widths[0 if score < 0 else 1, at]
+            row[one] = spans[0, at] + score * spans[1 if score < 0 else 2, at]

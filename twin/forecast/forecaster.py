@@ -98,11 +98,10 @@ class Forecaster:
         members, unexplained = {}, self._plain.issue(now)
         for tag in self._permit.tags:
             if tag in unexplained:
-                flat, made = np.zeros_like(run[1:, 0]), unexplained[tag]
-                members[tag] = within(flat, made[1], np.diff(made, axis=0))
+                low, middle, high = unexplained[tag]
+                members[tag] = within(np.zeros_like(run[1:, 0]), np.array([middle, middle - low, high - middle]))
             else:
-                spans = shown[issuing.SPANS, row[tag]]
-                members[tag] = within(run[1:, row[tag]], spans[0], spans[1:])
+                members[tag] = within(run[1:, row[tag]], shown[issuing.SPANS, row[tag]])
         risks = self._permit.risks(times, members)
         bands = dict(zip(names, shown[issuing.READ].copy(), strict=True)) | unexplained
         corrected = {tag: shown[issuing.TRUE, row[tag]].copy() for tag in now.corrections}

@@ -81,8 +81,9 @@ class History:
     def readings(self, first: int, count: int) -> np.ndarray:
         """The same for what the sensors read at the ends of the quarter hours, or else their means."""
         read = self._unrolled(self._ends, first, count)
-        if (missing := np.isnan(read)).any():
-            np.copyto(read, self.means(first, count), where=missing)
+        ended = read[:, : max(self.quarter + 1 - first, 0)]
+        if np.count_nonzero(missing := np.isnan(ended)):
+            np.copyto(ended, self.means(first, ended.shape[1]), where=missing)
         return read
 
     def by_clock(self, first: int, count: int, days: int) -> ByClock:

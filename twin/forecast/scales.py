@@ -16,8 +16,5 @@ class ProbeScales:
         for tag, each in corrections.items():
             self.gain[names.index(tag)], self._offset[names.index(tag)] = each.gain, each.offset
 
-    def as_read(self, true: Floats) -> Floats:
-        return true * self.gain + self._offset
-
     def true(self, read: Floats) -> Floats:
         return (read - self._offset) / self.gain

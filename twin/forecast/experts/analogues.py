@@ -43,7 +43,7 @@ class Analogues(Expert):
     def predict(self, time: int, process: Floats) -> Floats:
         history, inside, now = self.history, self.inside_at, self.history.quarter
         past = history.means(now + 1 - _KEPT, _KEPT)
-        if np.isnan(history.mean(_KEPT - 1)).all():
+        if not np.count_nonzero(np.isfinite(past[:, 0])):
             past = past[:, np.isnan(past).all(axis=0).argmin() :].copy()
         if past.shape[1] < _LEAST_DAYS * QUARTERS or not self.inside:
             return np.full(process.shape, np.nan)

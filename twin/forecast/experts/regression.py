@@ -143,7 +143,7 @@ class Regression(Expert):
         series[YESTERDAY:] = mean_of_shifts(past.means, past.origin - _BACK, past.width, self._earlier)[..., past.when]
         series /= self._scale.astype(np.float32)[:, None]
         np.arcsinh(series, out=series)
-        if (missing := np.isnan(series[PROFILE])).any():
+        if np.count_nonzero(missing := np.isnan(series[PROFILE])):
             np.copyto(series[PROFILE], zeroed(known_median(series[MEANS, :, : 2 * QUARTERS].T))[:, None], where=missing)
         sums, features = np.empty((tags, count)), np.empty((tags, _ROWS, cases), np.float32)
         smooth_days(series, np.empty(count + 4), sums)

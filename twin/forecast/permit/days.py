@@ -66,13 +66,14 @@ def series_of(plant: Plant, read: Mapping[str, Any]) -> dict[str, Any]:
     """The flows and each limited signal that is among those `read`, which are in their own units."""
     return {
         name: (scale.inward(read[source]) if scale else read[source]) / times_as_much
-        for name, source, scale, times_as_much in _read_as(plant)
+        for name, source, scale, times_as_much in read_as(plant)
         if source in read
     }
 
 
 @lru_cache(maxsize=64)
-def _read_as(plant: Plant) -> list[tuple[str, str, Conversion | None, float]]:
+def read_as(plant: Plant) -> list[tuple[str, str, Conversion | None, float]]:
+    """For each limited signal and then the flows: what it is read as, in which unit, and how many times as much."""
     found = []
     for name in (*names_of(plant.permit.terms), FLOW, INFLOW):
         source, times_as_much = plant.permit.source_of(name)

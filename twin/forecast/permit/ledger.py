@@ -14,7 +14,7 @@ from twin.forecast.permit.figures import figure, in_season, unit_of
 from twin.plant.periods import day_of, midnight
 from twin.plant.plant import Plant
 from twin.plant.readouts import Readouts
-from twin.plant.terms import FLOW, INFLOW, Term
+from twin.plant.terms import Term
 from twin.records import Reading
 from twin.records.assessment import Assessment
 from twin.records.memory import Views, by_name, refill
@@ -33,14 +33,16 @@ class Ledger:
         self.plant, self.today = plant, 0
         self._names = days.names_of(plant.permit.terms)
         self._sums = np.repeat(days.blank(KEPT), len(self._names), axis=2)  # The last day is today.
-        self._series, streams = [*self._names, FLOW, INFLOW], [days.stream_of(plant, name) for name in self._names]
-        self._streams = np.array([self._series.index(stream) for stream, _ in streams], np.int64)
+        read_as, streams = days.read_as(plant), [days.stream_of(plant, name) for name in self._names]
+        series = [name for name, *_ in read_as]
+        self._streams = np.array([series.index(stream) for stream, _ in streams], np.int64)
+        self._units = np.array([(*(scale or (1.0, 0.0)), times_as_much) for *_, scale, times_as_much in read_as], float)
         self._least = np.array([least for _, least in streams], float)
         self._labs = {name: plant.permit.labs(name) for name in self._names}
         self._results: dict[str, dict[int, tuple[int, float]]] = {t: {} for each in self._labs.values() for t in each}
         """By tag and time of sampling: the day that it counts for, and the result in the engine's unit."""
         self._readouts = Readouts(plant, [n for n in days.sources(plant) if n not in (*plant.probes, *plant.figures)])
-        self._shown = [plant.permit.source_of(name)[0] for name in self._series]
+        self._shown = [source for _, source, *_ in read_as]
         self._unmodelled = [name for name in self._names if not plant.permit.modelled(name)]
 
     def record(self, now: Assessment, readings: Iterable[Reading]) -> None:
@@ -77,9 +79,8 @@ class Ledger:
     def add(self, time: int, span: int, read: Mapping[str, float]) -> None:
         """The `span` up to a time, in which the signals were as `read`, in their own units."""
         self._turn_to(day_of(time - 1, self.plant.zone))
-        series = days.series_of(self.plant, read)
-        values = np.array([series.get(name, math.nan) for name in self._series], float)
-        add_step(values, self._streams, self._least, span / DAY, self._sums)
+        values = np.array([read.get(source, math.nan) for source in self._shown], float)
+        add_step(values, self._units, self._streams, self._least, span / DAY, self._sums)
 
     def add_results(self, readings: Iterable[Reading]) -> None:
         """A composite counts for the day that holds most of it. A result given again replaces the first."""
