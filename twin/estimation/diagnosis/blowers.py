@@ -45,15 +45,15 @@ class Blowers:
         for name, setting, at, starved_spell, low_spell in self._metered:
             air, usual, starved, low, rest = airs.item(at), self._usual(at), False, False, 0
             little = air < _WEAK * usual and known.screen.checks[known.forcing.tags[setting][0]].usable
-            if (little or ours) and not meant_to_run(known.plant, name, cycle.inputs):
+            if (little or (ours and setting in ours.series)) and not meant_to_run(known.plant, name, cycle.inputs):
                 weak += [setting] * bool(ours and setting in ours.series)  # Nothing shows yet that it has been mended.
             elif little:
                 plant, oxygen = known.plant, _oxygen(known, name, window, cycle, normal)
                 # Little air is no weakness while it holds a set-point that has been moved.
                 moved = any(plant.aerator_of(plant.probes[each].place) == name for each in normal.moved)
                 weak += [setting] * (not moved or oxygen != "well")
-                cut = air < least_asked(known, setting, usual) and not _turned_down(known, setting, cycle)
-                unasked = oxygen == "unknown" and cut
+                cut = oxygen == "unknown" and air < least_asked(known, setting, usual)
+                unasked = cut and not _turned_down(known, setting, cycle)
                 starved = oxygen == "short" or (oxygen == "unknown" and air < _STOPPED * usual)
                 low = air < _LOW * usual and (oxygen in ("short", "low") or unasked)
                 witnessed |= oxygen == "short" or (low and oxygen == "low")

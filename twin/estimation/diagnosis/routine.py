@@ -16,9 +16,9 @@ _SPELL = 6  # hours, over which a strength that stays up is told from a tanker o
 _LEAST_DAYS = 3  # of readings, before there is a median to compare with
 
 
-def _often(daily: Floats) -> float:
+def _often(daily: Iterable[float]) -> float:
     """The level that was reached on two days and one more for each six seen: some twice a week. NaN is a day unseen."""
-    seen = np.sort(daily[np.isfinite(daily)])
+    seen = sorted(filter(math.isfinite, daily))
     rank = 2 + len(seen) // 6
     return float(seen[-rank]) if len(seen) >= rank else 0.0
 
@@ -67,15 +67,16 @@ class Routine:
 
         `near` are the hours that count, from the present one.
         """
-        count, _, peak = self._hourly[at][:, 1:, (self._now[1] + np.array(near)) % 24]
-        daily = np.where(count.any(axis=1), peak.max(axis=1), np.nan)
+        hour = self._now.item(1)
+        count, _, peak = np.maximum.reduce(self._hourly[at].take([(hour + each) % 24 for each in near], 2), 2).tolist()
+        daily = [most if counted else math.nan for counted, most in zip(count[1:], peak[1:], strict=True)]
         return _MARGIN * max(_often(daily), _weekly(daily[6], daily[13]))
 
     def frequent(self, at: int, began: float) -> float:
         """The most that upsets often reach at whatever hour, as a rain pump does, before one that `began` that day."""
         earlier = np.arange(_DAYS + 1) > int(self._now[0]) - int(began)
         seen = self._hourly[at, 0].any(axis=1)
-        return _MARGIN * _often(self._upsets[at, earlier & seen])
+        return _MARGIN * _often(self._upsets[at, earlier & seen].tolist())
 
     def sustained(self, at: int, least: float) -> tuple[float, float]:
         """The last six whole hours' level, and the most that is routine, each over the median of those hours.
@@ -95,7 +96,7 @@ class Routine:
         if np.isfinite(levels[2:]).sum() < _LEAST_DAYS or math.isnan(sum(hours[0])) or usual <= 0:
             return 1.0, np.inf
         weekly = _weekly(levels[7], levels[14])
-        return float(min(levels[0] / usual, most)), float(_MARGIN * max(_often(levels[2:]), weekly) / usual)
+        return float(min(levels[0] / usual, most)), float(_MARGIN * max(_often(levels[2:].tolist()), weekly) / usual)
 
     def views(self) -> Views:
         views = by_name("routine.hourly", self._series, self._hourly) | {"routine.now": self._now}
