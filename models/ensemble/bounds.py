@@ -1,9 +1,17 @@
 """Keeping an ensemble within bounds: above zero, within the factors' limits, and under the mass balance's ceilings."""
 
+import numpy as np
+
 from models.arrays import Floats, Ints
 from models.compiling import kernel
 from models.ensemble.rows import get, mean_of, put
 from models.lanes import WIDTH, above, larger, largest, smaller, spread
+
+
+def terms_of(matrix: Floats) -> tuple[Ints, Ints, Floats]:
+    """A sparse matrix as bounds, columns and weights. Row `i` has the terms from `bounds[i]` up to `bounds[i + 1]`."""
+    rows, columns = matrix.nonzero()
+    return np.searchsorted(rows, np.arange(len(matrix) + 1)), columns.copy(), matrix[rows, columns]
 
 
 @kernel
@@ -22,6 +30,19 @@ def bound(members: Floats, positive: int, limits: Floats, beyond: float) -> None
         shift = min(max(mean, low), high) - mean
         for first in range(0, members.shape[1], WIDTH):
             put(members, row, first, smaller(larger(get(members, row, first) + shift, low - beyond), high + beyond))
+
+
+@kernel
+def pools_fed(share: float, influent: Floats, dosed: Floats, holds: Floats, least: Floats, feeding: Floats) -> None:
+    """Each pool of the mixed inflow, which is a `share` of `influent` and what is `dosed`, or the `least` if more.
+
+    `holds` (pools, components) is what one unit of each component counts for.
+    """
+    for pool in range(len(feeding)):
+        brought = 0.0
+        for at in range(len(influent)):
+            brought += holds[pool, at] * (share * influent[at] + dosed[at])
+        feeding[pool] = max(brought, least[pool])
 
 
 @kernel
@@ -55,7 +76,7 @@ def cap_sums(
 ) -> bool:
     """Scales down the rows of each weighted sum that is above `room` times its pool's top. Says whether any was.
 
-    Sum `i` is of `pools[i]`, and has the `rows` and `weights` from `bounds[i]` up to `bounds[i + 1]`.
+    The sums are given as the `terms_of` a matrix (sums, rows), and sum `i` is of `pools[i]`.
     """
     capped = False
     for at in range(len(pools)):

@@ -2,11 +2,9 @@
 
 import math
 
-import numpy as np
-
 from models.arrays import Bools, Floats, Ints
 from models.compiling import inner, kernel
-from models.ensemble.rows import add, assign, dot, mean_of
+from models.ensemble.rows import add, assign, dot, mean_of, scratch
 
 _TRUSTED = 3.0  # standard deviations of the innovation, beyond which a reading is taken to be noisier than stated
 
@@ -22,8 +20,7 @@ def assimilate(
     outside the ensemble counts as that much noisier, so it pulls but never throws the state.
     """
     count = len(used)
-    room, S = np.empty((3, count, E.shape[1])), np.empty((count, count))
-    _update(E, HE, used, readings, localisation, direct, inflation, room, S)
+    _update(E, HE, used, readings, localisation, direct, inflation, *scratch((3, count, E.shape[1]), (count, count)))
 
 
 @kernel
@@ -33,10 +30,10 @@ def _update(
 ) -> None:  # fmt: skip
     Y, D, W = room[0], room[1], room[2]
     _whiten(HE, used, readings, Y, D)
-    for inflated in range(2):
+    for inflated in range(1 if inflation == 1 else 2):
         _solve(Y, inflation if inflated else 1.0, S, W)
         for state in range(len(E)):
-            if direct[state] != inflated:
+            if inflation == 1 or direct[state] != inflated:
                 K = S[0]  # this state's gain
                 for at in range(len(W)):  # The rows of W have no mean, so that of E drops out.
                     K[at] = localisation[state, at] * dot(E, state, W, at) if localisation[state, at] else 0.0

@@ -96,14 +96,16 @@ def gather_known(read: Floats, rows: Ints, slow: Floats, fast: Floats, known: Fl
 @kernel
 def disturb(
     members: Floats, noise: Floats, kept: Floats, spreads: Floats, transfers: Bools, sizes: Floats, watching: Bools,
-    pushed: Floats,
+    bounds: Ints, sources: Ints, weights: Floats,
 ) -> None:  # fmt: skip
     """One step's process noise, from unit `noise`: a row for each part of a factor, each probe, and the sludge.
 
     Each part of a factor is an autoregression: it has `kept` a share of itself, and noise makes up its spread.
-    The probes' rows are scaled, in place, to their `sizes`. `pushed` (states, probes + 1) says where those go.
+    The probes' rows are scaled, in place, to their `sizes`.
+    The `terms_of` a matrix (states, probes + 1) say by which share of itself they and the sludge's push each state.
+
     """
-    states, parts, largest = len(pushed), len(kept), 0.0
+    states, parts, largest = len(bounds) - 1, len(kept), 0.0
     for at in range(len(sizes)):
         # Noise that no reading takes back again would be a random walk, so a probe that is out adds little.
         size = sizes[at] if watching[at] else min(sizes[at], FIRST_NOISE)
@@ -117,13 +119,13 @@ def disturb(
         assign(members, states + at, kept[at], members, states + at, 0.0)
         add(members, states + at, size, noise, at)
     for at in range(states):
-        for first in range(0, members.shape[1], WIDTH):
-            push = spread(0.0)
-            for source in range(pushed.shape[1]):
-                if pushed[at, source]:
-                    push += pushed[at, source] * get(noise, parts + source, first)
-            share = smaller(larger(push, -_LARGEST_PUSH), _LARGEST_PUSH)
-            put(members, at, first, get(members, at, first) * (1.0 + share))
+        if bounds[at] < bounds[at + 1]:
+            for first in range(0, members.shape[1], WIDTH):
+                push = spread(0.0)
+                for term in range(bounds[at], bounds[at + 1]):
+                    push += weights[term] * get(noise, parts + sources[term], first)
+                share = smaller(larger(push, -_LARGEST_PUSH), _LARGEST_PUSH)
+                put(members, at, first, get(members, at, first) * (1.0 + share))
 
 
 @kernel

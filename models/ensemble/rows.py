@@ -1,12 +1,13 @@
 """Arithmetic on the rows of a contiguous array, eight members at a time, for any number of members.
 
-All of it works only inside a `@kernel` of `models.compiling`. A row is named by its array and its number, since a slice
-costs more to compile and to run than the work on it. The loops over a row are emitted directly: as kernels of their
-own, they would make their callers take half as long again to compile.
+All but `scratch` works only inside a kernel of `models.compiling`. A row is named by its array and its number, since a
+slice costs more to compile and to run than the work on it. The loops over a row are emitted directly: as kernels of
+their own, they would make their callers take half as long again to compile.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from functools import lru_cache
+from threading import get_ident
 from typing import Any
 
 from llvmlite import ir
@@ -14,10 +15,21 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from models.lanes import EMIT, WIDTH, LanesType, emit_spread, vector_of
+from models.arrays import Floats
+from models.lanes import EMIT, WIDTH, LanesType, aligned, emit_spread, vector_of
 
 _LANES, _VECTOR = LanesType(types.float64), vector_of(64)
 _INDEX, _NUMBER, _WORD = types.int64, types.float64, ir.IntType(32)
+
+
+def scratch(*shapes: tuple[int, ...]) -> tuple[Floats, ...]:
+    """Room for kernels, which starts on cache lines. The calling thread gets the same again for the same `shapes`."""
+    return _scratch(get_ident(), shapes)
+
+
+@lru_cache(maxsize=64)
+def _scratch(thread: int, shapes: tuple[tuple[int, ...], ...]) -> tuple[Floats, ...]:
+    return tuple(aligned(*shape) for shape in shapes)
 
 
 def _emit_call(builder: Any, name: str, result: Any, *values: Any, **flags: Any) -> Any:
@@ -30,6 +42,13 @@ def _emit_total(builder: Any, lanes: Any) -> Any:
     return _emit_call(builder, f"vector.reduce.fadd.v{WIDTH}f64", zero.type, zero, lanes, fastmath=["reassoc"])
 
 
+def _not_unrolled(module: Any) -> Any:
+    """A loop's notes for LLVM. They must begin with themselves, which llvmlite can express only afterwards."""
+    notes = module.add_metadata([f"loop {len(module.metadata)}"])
+    notes.operands = notes, module.add_metadata(["llvm.loop.unroll.disable"])
+    return notes
+
+
 class _Row:
     """Emits the code for one row of an array."""
 
@@ -40,34 +59,36 @@ class _Row:
         self.members = builder.extract_value(parts.shape, kind.ndim - 1)
         self._start = builder.gep(parts.data, [builder.mul(row, self.members)])
 
-    def get(self, first: Any) -> Any:
+    def get(self, first: Any, whole: bool = False) -> Any:
+        """`whole` says that the row is known to have all eight members from the `first`."""
+        if whole:
+            return self._builder.load(self._address(first), align=8)
         place = self._address(first), _WORD(8), self._present(first)
         return _emit_call(self._builder, f"masked.load.v{WIDTH}f64.p0", _VECTOR, *place, _VECTOR(None))
 
-    def put(self, first: Any, lanes: Any) -> None:
-        builder, address = self._builder, self._address(first)
-        is_whole = builder.icmp_signed("<=", builder.add(first, first.type(WIDTH)), self.members)
-        # Many processors are slow to store under a mask, so only a row's end does.
-        with builder.if_else(is_whole, likely=True) as (whole, end):
-            with whole:
-                builder.store(lanes, address, align=8)
-            with end:
-                place = address, _WORD(8), self._present(first)
-                _emit_call(builder, f"masked.store.v{WIDTH}f64.p0", ir.VoidType(), lanes, *place)
+    def put(self, first: Any, lanes: Any, whole: bool = False) -> None:
+        if whole:
+            self._builder.store(lanes, self._address(first), align=8)
+        else:
+            place = self._address(first), _WORD(8), self._present(first)
+            _emit_call(self._builder, f"masked.store.v{WIDTH}f64.p0", ir.VoidType(), lanes, *place)
 
-    @contextmanager
-    def blocks(self) -> Iterator[Any]:
-        """A loop that gives the first of each eight members."""
-        number = self.members.type
-        with cgutils.for_range_slice(self._builder, number(0), self.members, number(WIDTH)) as (first, _):
-            yield first
+    def each(self, emit: Callable[[Any, bool], None]) -> None:
+        """A loop over the whole blocks of eight members, and then the rest."""
+        builder, number = self._builder, self.members.type
+        end = builder.and_(self.members, number(-WIDTH))
+        with cgutils.for_range_slice(builder, number(0), end, number(WIDTH)) as (first, _):
+            emit(first, True)
+            last = builder.block
+        last.terminator.set_metadata("llvm.loop", _not_unrolled(builder.module))
+        with builder.if_then(builder.icmp_signed("<", end, self.members), likely=False):
+            emit(end, False)
 
-    def summed(self, term: Callable[[Any], Any]) -> Any:
+    def summed(self, term: Callable[[Any, bool], Any]) -> Any:
         builder = self._builder
         sums = cgutils.alloca_once(builder, _VECTOR)
         builder.store(_VECTOR(None), sums)
-        with self.blocks() as first:
-            builder.store(EMIT["+"](builder, builder.load(sums), term(first)), sums)
+        self.each(lambda *block: builder.store(EMIT["+"](builder, builder.load(sums), term(*block)), sums))
         return _emit_total(builder, builder.load(sums))
 
     def _address(self, first: Any) -> Any:
@@ -101,7 +122,16 @@ def _get(typing: Any, rows: Any, at: Any, first: Any) -> Any:
 
 def _put(typing: Any, rows: Any, at: Any, first: Any, lanes: Any) -> Any:
     """Sets eight members from the `first`, and drops those past the last."""
-    return _lower(types.void(rows, _INDEX, _INDEX, _LANES), lambda builder, row, first, lanes: row.put(first, lanes))
+
+    def emit(builder: Any, row: _Row, first: Any, lanes: Any) -> None:
+        is_whole = builder.icmp_signed("<=", builder.add(first, first.type(WIDTH)), row.members)
+        # Many processors are slow to store under a mask, so only a row's end does.
+        with builder.if_else(is_whole, likely=True) as branches:
+            for branch, whole in zip(branches, (True, False), strict=True):
+                with branch:
+                    row.put(first, lanes, whole)
+
+    return _lower(types.void(rows, _INDEX, _INDEX, _LANES), emit)
 
 
 def _mean_of(typing: Any, rows: Any, at: Any) -> Any:
@@ -113,7 +143,7 @@ def _mean_of(typing: Any, rows: Any, at: Any) -> Any:
 
 def _dot(typing: Any, rows: Any, at: Any, others: Any, other: Any) -> Any:
     def emit(builder: Any, row: _Row, other: _Row) -> Any:
-        return row.summed(lambda first: EMIT["*"](builder, row.get(first), other.get(first)))
+        return row.summed(lambda *block: EMIT["*"](builder, row.get(*block), other.get(*block)))
 
     return _lower(_NUMBER(rows, _INDEX, others, _INDEX), emit)
 
@@ -122,9 +152,11 @@ def _add(typing: Any, rows: Any, at: Any, times: Any, others: Any, other: Any) -
     """Adds so many `times` another row."""
 
     def emit(builder: Any, row: _Row, times: Any, other: _Row) -> None:
-        with row.blocks() as first:
-            product = EMIT["*"](builder, emit_spread(builder, times, WIDTH), other.get(first))
-            row.put(first, EMIT["+"](builder, row.get(first), product))
+        def block(first: Any, whole: bool) -> None:
+            product = EMIT["*"](builder, emit_spread(builder, times, WIDTH), other.get(first, whole))
+            row.put(first, EMIT["+"](builder, row.get(first, whole), product), whole)
+
+        row.each(block)
 
     return _lower(types.void(rows, _INDEX, _NUMBER, others, _INDEX), emit)
 
@@ -133,9 +165,11 @@ def _assign(typing: Any, rows: Any, at: Any, times: Any, others: Any, other: Any
     """Sets a row to so many `times` another row, or itself, `plus` a number."""
 
     def emit(builder: Any, row: _Row, times: Any, other: _Row, plus: Any) -> None:
-        with row.blocks() as first:
-            product = EMIT["*"](builder, emit_spread(builder, times, WIDTH), other.get(first))
-            row.put(first, EMIT["+"](builder, product, emit_spread(builder, plus, WIDTH)))
+        def block(first: Any, whole: bool) -> None:
+            product = EMIT["*"](builder, emit_spread(builder, times, WIDTH), other.get(first, whole))
+            row.put(first, EMIT["+"](builder, product, emit_spread(builder, plus, WIDTH)), whole)
+
+        row.each(block)
 
     return _lower(types.void(rows, _INDEX, _NUMBER, others, _INDEX, _NUMBER), emit)
 

@@ -1,4 +1,4 @@
-"""The soft sensors that every member has of its own. A kernel with `soft` fills its first rows, or those from `at`."""
+"""The soft sensors that every member has of its own. A kernel with `soft` fills its rows from `at`."""
 
 from models.arrays import Floats, Ints
 from models.compiling import kernel
@@ -9,22 +9,13 @@ _LEAST_LEAVING = 1e-9  # g/d of solids, which keeps the sludge age finite
 
 
 @kernel
-def loads_and_gauges(
-    strengths: Floats, inputs: Floats, inflow: int, factors: Floats, shown: Ints, read: Floats, gauges: Ints,
-    soft: Floats,
-) -> None:  # fmt: skip
-    """Each strength's load in kg/d, the `shown` factors in percent, and the `gauges` among what the members `read`.
-
-    `strengths` is (1, measures, members), and `inflow` is a row of the `inputs`.
-    """
-    measures = strengths.shape[1]
-    for first in range(0, soft.shape[1], WIDTH):
-        for row in range(measures):
-            put(soft, row, first, get(strengths, row, first) * (get(inputs, inflow, first) / 1000.0))
-        for row in range(len(shown)):
-            put(soft, measures + row, first, 100.0 * exp(get(factors, shown[row], first)))
+def factors_and_gauges(factors: Floats, shown: Ints, read: Floats, gauges: Ints, soft: Floats, at: int) -> None:
+    """The `shown` factors in percent, and the `gauges` among what the members `read`."""
+    for row in range(len(shown)):
+        for first in range(0, soft.shape[1], WIDTH):
+            put(soft, at + row, first, 100.0 * exp(get(factors, shown[row], first)))
     for row in range(len(gauges)):
-        assign(soft, measures + len(shown) + row, 1.0, read, gauges[row], 0.0)
+        assign(soft, at + len(shown) + row, 1.0, read, gauges[row], 0.0)
 
 
 @kernel

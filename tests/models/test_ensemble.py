@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from models.ensemble.bounds import bound, cap_sums, pool_tops, signal_ceilings
+from models.ensemble.bounds import bound, cap_sums, pool_tops, pools_fed, signal_ceilings, terms_of
 from models.ensemble.innovations import adapt, measure
 from models.ensemble.kalman import assimilate
 from models.ensemble.noise import decorrelate, disturb, draw_normals, jitter_meters
@@ -60,10 +60,10 @@ def test_process_noise_is_unrelated_to_what_is_known():
 
 def test_noise_pushes_states_by_a_share_and_lets_factors_wander():
     members, noise, pushed = 5 + normals(5, 19), normals(5, 19, seed=1), np.array([[1.0, 0, 0], [0.5, 1, 0], [0, 0, 1]])
-    kept, sizes = np.array([0.8, 0.6]), np.array([0.4, 0.9])
+    kept, sizes, watching = np.array([0.8, 0.6]), np.array([0.4, 0.9]), np.array([True, False])
     states = members[:3] * (1 + np.clip(pushed @ (noise[2:] * [[0.4], [0.1], [0.02]]), -0.6, 0.6))
     factors = kept[:, None] * members[3:] + [[0.6 * 0.05], [0.8 * 0.3 * 0.4]] * noise[:2]
-    disturb(members, noise, kept, np.full(2, 0.05), np.array([False, True]), sizes, np.array([True, False]), pushed)
+    disturb(members, noise, kept, np.full(2, 0.05), np.array([False, True]), sizes, watching, *terms_of(pushed))
     assert members == pytest.approx(np.vstack([states, factors]))
 
 
@@ -100,6 +100,12 @@ def test_ceilings_scale_down_only_the_members_above_them():
     expected[[0, 2]] *= np.minimum(3 / (state[0] + 2 * state[2]), 1)
     assert cap_sums(state, *sums, tops, 1.5) and not cap_sums(state, *sums, tops, 1.6)
     assert state == pytest.approx(expected)
+
+
+def test_the_feeds_bring_each_pool_in_proportion_to_their_flows():
+    feeding, holds = np.empty(2), np.array([[1.0, 2.0], [0.0, 1.0]])
+    pools_fed(0.5, np.array([10.0, 4.0]), np.array([0.0, 1.0]), holds, np.array([0.0, 7.0]), feeding)
+    assert feeding.tolist() == [11, 7]
 
 
 def test_summaries():

@@ -43,8 +43,9 @@ def test_a_source_stays_within_what_the_influent_brings():
 def learned(plant, start, days, increment, calm=lambda time: True):
     """The rates expected for each hour of the next day."""
     tracker, end = TendencyTracker(Forcing(plant)), start + days * DAY
+    prior = np.zeros(len(plant.network.states) + 2 * len(Forcing(plant).factors))
     for time in range(start + HOUR, end + 1, HOUR):
-        tracker.learn(time, np.array([increment(time - HOUR)]), calm(time))
+        tracker.learn(time, prior, prior + increment(time - HOUR), calm(time))
     return expected_rates(tracker.state(), end, end + HOUR * np.arange(24), plant.zone)[:, 0]
 
 

@@ -10,7 +10,7 @@ from itertools import repeat
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.ensemble.bounds import cap_sums, follow_peaks, pool_tops, signal_ceilings
+from models.ensemble.bounds import cap_sums, follow_peaks, pool_tops, pools_fed, signal_ceilings, terms_of
 from models.kinetics import Kinetics
 from twin.estimation.forcing import Forcing
 from twin.estimation.localisation import component_of_rows
@@ -49,17 +49,16 @@ class Ceilings:
         plant, kinetics = forcing.plant, forcing.plant.kinetics
         pools = pools_of(kinetics)
         self._pools = list(pools)
-        self._holds = np.array(list(pools.values())).reshape(len(pools), len(kinetics.components))
+        self._holds = np.array(list(pools.values()), float).reshape(len(pools), len(kinetics.components))
         self._dissolved = self._holds * ~kinetics.settles
         self._pool_of_sum, sums = self._sums_over_states()
-        which, rows = sums.nonzero()
-        self._sums = np.searchsorted(which, np.arange(len(sums) + 1)), rows.copy(), sums[which, rows]
+        self._sums = terms_of(sums)
         total = plant.file.influent.flow + sum(self._flows(forcing.usual).values())
         self._total, self._influent_share = total, plant.file.influent.flow / total
         self._dosed = self._dosing(forcing.usual)
         residence = sum(tank.volume for tank in plant.layout.tanks) / total
         self._kept = math.exp(-plant.step / DAY / max(_LATELY_DAYS, _RESIDENCE_TIMES * residence))
-        self._room, self._least = np.ones(len(pools)), np.zeros(len(pools))
+        self._least = np.zeros(len(pools))
         self._allow_for_sources(sums @ plant.steady[:, 0])
         self._feeding = self._brought({})
         self._fed = self._feeding.copy()
@@ -131,15 +130,16 @@ class Ceilings:
         file, read = self._plant.file, dict(zip(self._forcing.series, series.tolist(), strict=True))
         return {n: read.get(f"{n}.flow", f.flow + f.pacing * file.influent.flow) for n, f in file.feeds.items()}
 
-    def _dosing(self, series: Floats) -> Floats | float:
+    def _dosing(self, series: Floats) -> Floats:
         """What the feeds add to each component of the mixed inflow."""
         strengths, waters = self._forcing.feed_strengths(series), self._plant.feeds
         loads = (flow * waters[name].components(strengths.get(name, {})) for name, flow in self._flows(series).items())
-        return sum(loads, 0.0) / self._total
+        return np.asarray(sum(loads, np.zeros(self._holds.shape[1])) / self._total)
 
     def _brought(self, strengths: Mapping[str, float]) -> Floats:
-        mixed = self._influent_share * self._plant.influent.components(strengths) + self._dosed
-        return np.asarray(np.maximum(self._room * (self._holds @ mixed), self._least))
+        feeding, influent = np.empty(len(self._pools)), self._plant.influent.components(strengths)
+        pools_fed(self._influent_share, influent, self._dosed, self._holds, self._least, feeding)
+        return feeding
 
     def _held_by(self, signal: str) -> Floats:
         """The least of each pool that one unit of this signal's dissolved part stands for."""
@@ -160,15 +160,16 @@ class Ceilings:
 
     def _allow_for_sources(self, steady: Floats) -> None:
         """Air brings oxygen. A steady state above the mixed feeds shows release by sludge, or a strong side stream."""
-        plant, usual = self._plant, self._brought({})
+        plant, usual, room = self._plant, self._brought({}), np.ones(len(self._pools))
         for at, pool in enumerate(self._pools):
             most = steady[self._pool_of_sum == at].max(initial=0.0)
             if pool == "do":
                 self._least[at] = ABOVE_SATURATION * max(tank.saturation for tank in plant.layout.tanks)
             elif pool == "nh4":
-                self._room[at] = self._room[self._pools.index("nitrogen")] if "nitrogen" in self._pools else 1.0
+                room[at] = room[self._pools.index("nitrogen")] if "nitrogen" in self._pools else 1.0
             elif most > 1.01 * usual[at] > 0:
-                self._room[at] = _ABOVE_STEADY * most / usual[at]
+                room[at] = _ABOVE_STEADY * most / usual[at]
+        self._holds *= room[:, None]
 
     def _prepare_names(self, names: list[str], places: Mapping[str, tuple[str, str]]) -> None:
         """A signal takes the tightest pool that holds all its dissolved components.

@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Bools, Floats, Ints, averaged
-from models.ensemble.bounds import bound
+from models.ensemble.bounds import bound, terms_of
 from models.ensemble.innovations import adapt, measure
 from models.ensemble.kalman import assimilate
 from models.ensemble.noise import FIRST_NOISE, decorrelate, disturb, draw_normals, gather_known
+from models.ensemble.rows import scratch
 from models.ensemble.summaries import anomalies, sum_up
+from models.lanes import aligned
 from twin.estimation.forcing import UPSET_SPREAD, Forcing
 from twin.estimation.localisation import localisation_of, observed_by, rows_read, solid_rows
 from twin.estimation.screening import Compared
@@ -72,7 +74,7 @@ class Ensemble:
         plant = forcing.plant
         self._network = network = plant.network
         states, factors = len(network.states), len(forcing.factors)
-        self.members = np.zeros((states + 2 * factors, plant.file.twin.members))
+        self.members = aligned(states + 2 * factors, plant.file.twin.members)
         self.state, self.slow, self.fast = np.split(self.members, [states, states + factors])
         self.means, self.factors = np.zeros(len(self.members)), np.zeros(self.slow.shape)
         self.mean_state, self.mean_slow, self.mean_fast = np.split(self.means, [states, states + factors])
@@ -83,7 +85,7 @@ class Ensemble:
         self._solid = solid_rows(network)
         self._reads = np.array([rows_read(network, probe) for probe in probes]).reshape(len(probes), states)
         pushed = np.column_stack([self._reads.T * ~self._solid[:, None], self._solid])
-        self._pushed = np.ascontiguousarray(math.sqrt(self._days) * pushed)
+        self._pushed = terms_of(math.sqrt(self._days) * pushed)
         localisation = [localisation_of(forcing, self._solid, probe) for probe in probes]
         self._localisation = np.array(localisation).reshape(len(probes), len(self.members)).T
         self._transfer = np.array([name.endswith(".transfer") for name in forcing.factors])
@@ -101,6 +103,8 @@ class Ensemble:
         self._spots = np.array([spots.index(spot) for spot in spots], int)
         observed = [observed_by(forcing, probe) for probe in probes]
         self._observed = np.array(observed, bool).reshape(len(probes), len(self.members)).T
+        members = self.members.shape[1]
+        self._noise_shapes = (2 * factors + len(probes) + 1, members), (len(probes) + factors, members), (members,)
         self._case: object = None
         self._weighting: _Weighting
 
@@ -135,18 +139,18 @@ class Ensemble:
         """For one step, drawn by this `key`. The probes are at these `rows` of what the members last `read`."""
         if left := self._spin_up.item():
             self._spin_up[0] = max(left - self._days / _SPIN_UP_DAYS, 0.0)
-        members, parts = read.shape[1], len(self._spreads)
-        noise, known = np.empty((parts + len(rows) + 1, members)), np.empty((len(rows) + len(self.slow), members))
+        noise, known, shares = scratch(*self._noise_shapes)
         draw_normals(key, noise)
         gather_known(read, rows, self.slow, self.fast, known)
-        decorrelate(noise, known, np.empty(members))
+        decorrelate(noise, known, shares)
         disturb(
             self.members, noise, self._kept, self._spreads, self._transfers, self.process_noise, self.watching,
-            self._pushed,
+            *self._pushed,
         )  # fmt: skip
         if any(self._shortfall.tolist()):
             # A share of nothing is nothing, so a state far below its reading gets noise in proportion to the gap.
-            self.state += self._reads.T @ (math.sqrt(self._days) * self._shortfall[:, None] * noise[parts:-1])
+            pushes = noise[len(self._kept) : -1]
+            self.state += self._reads.T @ (math.sqrt(self._days) * self._shortfall[:, None] * pushes)
             self._bound()
         else:
             self.sum_up()
@@ -161,7 +165,8 @@ class Ensemble:
             self.watching[:] = compared.watching
             self._case, self._weighting = case, self._weigh(case[0])
         used, news, in_use, localisation, direct = self._weighting
-        seen, innovation = np.array([*chain(*compared.used.values())], float).reshape(-1, 4), np.empty(len(in_use))
+        seen = np.fromiter(chain(*compared.used.values()), float, 4 * len(used)).reshape(-1, 4)
+        innovation = np.empty(len(in_use))
         measure(used, seen, self.watching, innovation, self._shortfall)
         if compared.used:
             # Where much process noise is needed, the model is missing something. Its innovations then follow each

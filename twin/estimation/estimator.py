@@ -188,9 +188,9 @@ class Estimator:
         rows = count + len(sensors.names)
         members, points = np.empty((rows, known.read.shape[1])), np.empty((len(Band._fields), rows))
         members[:count] = self._estimated
-        strengths = self.forcing.strengths_of(values[1:, :, None], known.factors, known.wet)
-        sensors.fill(members[count:], known.ensemble.state, known.ensemble.factors, known.read, strengths, inputs)
+        ensemble, wet = known.ensemble, known.influent.wet.item()
+        sensors.fill(members[count:], ensemble.state, ensemble.factors, known.read, values, wet, inputs)
         members.sort()
         shown_bands(members, known.ceilings.rows, ceilings, self._scales, points)
-        bands = map(tuple.__new__, repeat(Band), zip(*points.tolist(), strict=True))  # `Band._make`, without its checks
+        bands = map(tuple.__new__, repeat(Band), points.T.tolist())  # `Band._make`, without its checks
         return dict(zip(known.names, bands, strict=False)), dict(zip(sensors.names, bands, strict=True))

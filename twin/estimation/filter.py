@@ -8,6 +8,7 @@ import numpy as np
 
 from models.arrays import Floats, averaged
 from models.ensemble.noise import jitter_meters
+from models.ensemble.strengths import usual_strengths
 from models.ensemble.summaries import show
 from models.estimation.tracking import join_ends
 from models.network import INFLOW
@@ -29,6 +30,7 @@ from twin.plant.energy import Meter
 from twin.plant.plant import Plant
 from twin.plant.probes import Probe
 from twin.plant.readouts import Readouts
+from twin.records import USABLE
 from twin.records.assessment import Draws, generator, key_of
 from twin.records.memory import Views
 from twin.times import DAY, HOUR, QUARTER, local_day
@@ -103,9 +105,14 @@ class Filter:
         self._controlled, self._punctual = np.flatnonzero(forcing.controlled).tolist(), np.zeros(len(forcing.series))
         self._sensed = [name for name in (INFLOW, *forcing.measures) if forcing.tags[name]]
         self._spreads_for: object = None
+        self._no_offsets = self.offsets.tobytes()
         # Views in the shapes that `Forcing` takes, which have an axis for the time.
-        self.factors, self.wet = self.ensemble.factors[None], self.influent.wet[None]
-        self._usual, self._strengths = self.influent.usual[None], self.ensemble.mean_slow[: len(forcing.measures)]
+        self._factors, self._wet = self.ensemble.factors[None], self.influent.wet[None]
+        # Views of the influent's measures: their pattern, and the means of their factors' slow and fast parts.
+        self._usual, self._strengths = (
+            self.influent.usual[forcing.strengths],
+            self.ensemble.mean_slow[: len(forcing.measures)],
+        )
         self._departures, self._none = self.ensemble.mean_fast[: len(forcing.measures)], np.zeros(len(forcing.measures))
         settings = range(forcing.strengths.stop, forcing.patterned)
         metered = [at for at in settings if not forcing.series[at].endswith(".run")]
@@ -135,10 +142,10 @@ class Filter:
         ensemble, screened, tendency, checks = self.ensemble, cycle.screened, self.tendency, self.screen.checks
         time, plausible = screened.time, screened.plausible
         compared = self.screen.compare(time, cycle.expected, {} if cycle.notes else plausible, calm, self.standing)
-        prior = ensemble.means[tendency.rows]
+        prior = ensemble.means.copy()
         cycle.noise, cycle.innovation = compared.noise, ensemble.assimilate(compared, cycle.expected, calm)
-        tendency.learn(time, ensemble.means[tendency.rows] - prior, calm)
-        cycle.trusted = {tag: value for tag, value in plausible.items() if checks[tag].usable}
+        tendency.learn(time, prior, ensemble.means, calm)
+        cycle.trusted = {tag: value for tag, value in plausible.items() if checks[tag].history.status in USABLE}
         self.reseeded = [] if time % HOUR else self._reseeding.reseed(ensemble.state, ensemble.bias * ensemble.watching)
         if self.reseeded:
             ensemble.sum_up()
@@ -216,13 +223,13 @@ class Filter:
             ensemble.sum_up()
         run = self.plant.network.run(ensemble.state, self._instant, cycle.inputs[1:], self.readouts.wanted)
         read = self.readouts.finish(run.values)
-        self.forcing.fill_strengths(self.readouts, read, cycle.values[1:, :, None], self.factors, self.wet)
+        self.forcing.fill_strengths(self.readouts, read, cycle.values[1:, :, None], self._factors, self._wet)
         show(np.ascontiguousarray(read), self.offsets, self.read, self.mean_read)
 
     def _expected(self, read: Floats, lateness: dict[str, float]) -> Floats:
         """What the compared probes would give, from what the members `read` at the step's two ends."""
         expected = read[1].copy()
-        if np.count_nonzero(self.offsets):
+        if self.offsets.tobytes() != self._no_offsets:
             expected += self.offsets[self.compared_rows, None]
         if lateness and any(map(lateness.get, self._tags)):
             expected += np.array([[lateness.get(tag, 0.0)] for tag in self._tags]) * (read[0] - read[1])
@@ -263,8 +270,9 @@ class Filter:
         sizes = np.array([_METER_NOISE * meter.history.jitter for meter in self._meters], float)
         perturbed = np.empty((2, values.shape[1], self.read.shape[1]))
         jitter_meters(key_of(self._seed, time, Draws.METERS), values, self._metered, sizes, perturbed)
-        usual = self.forcing.usual_strengths(self._usual, self._strengths)
-        return self.forcing.inputs(days, perturbed, self.factors, self.wet, usual)
+        usual = np.empty((1, len(self._usual)))
+        usual_strengths(self._usual, self._strengths, usual)
+        return self.forcing.inputs(days, perturbed, self._factors, self._wet, usual)
 
     def _use_labs(self, cycle: Cycle) -> None:
         rows = [self.readouts.row[tag] for tag in self.labs.row]

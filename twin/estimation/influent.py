@@ -23,6 +23,7 @@ from twin.records.memory import Part, Views, by_name, views_of
 from twin.times import DAY, HOUR, QUARTER, local_day, summer_quarters
 
 _ORDINARY_CASES, _EXCESS_PENALTY = 15, 30  # ridge penalties that hold the fading to its prior: about a day of cases
+_REFIT_EVERY = 4 * HOUR  # for the fading, after the first day: it rests on weeks of cases, which a few hardly move
 _observe, _learn = unchecked(tracking.observe), unchecked(tracking.learn)
 
 
@@ -121,10 +122,12 @@ class InfluentTracker:
         if on_the_hour or seen < 0.1:
             pattern.refit(on_the_hour / 24)
             # The level of a measure with no sensor is the filter's to find; only its shape is learned here.
-            pattern.weights[~self.heard, 0] = 1 - pattern.weekly_mean()[~self.heard]
+            if not all(self.heard.tolist()):
+                pattern.weights[~self.heard, 0] = 1 - pattern.weekly_mean()[~self.heard]
         if on_the_hour:
             self._fading.learn(time // HOUR, np.where(np.isfinite(read[: self._count]), self.departure, np.nan))
-            self._refit_fading()
+            if seen < 1 or time % _REFIT_EVERY == 0:
+                self._refit_fading()
             self._fading.remember(time // HOUR, self._memory.described(self._rainfall(time))[0])
 
     def forget_departure(self, at: int) -> None:

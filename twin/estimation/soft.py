@@ -6,8 +6,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from models.arrays import Floats
-from models.ensemble.soft import loads_and_gauges, sludge_age, uptakes
-from twin.estimation.forcing import Forcing
+from models.ensemble.soft import factors_and_gauges, sludge_age, uptakes
+from models.ensemble.strengths import loads
+from twin.estimation.forcing import DILUTION, Forcing
 from twin.estimation.pairs import GAIN, OFFSET, Pairs
 from twin.plant.plant import Plant
 from twin.plant.probes import label_of_signal
@@ -86,6 +87,8 @@ class SoftSensors:
         self._sizes = np.array([tank.area or tank.volume for tank in tanks], float)
         self._levels = np.array([plant.network.wiring.state_row[f"{t.name}.level"] if t.area else -1 for t in tanks])
         self._solids, self._inflow = np.array(kinetics.solids, float), plant.network.input_row["inflow"]
+        self._guessed = np.array([not forcing.tags[name] for name in forcing.measures], bool)
+        self._dilution = forcing.factor_row[DILUTION]
         self._airlifts = list(plant.file.airlifts)
         self._uptake = -np.array(list(shares.values())) / 24
         self.names = [
@@ -94,19 +97,21 @@ class SoftSensors:
         ]  # fmt: skip
 
     def fill(
-        self, soft: Floats, state: Floats, factors: Floats, read: Floats, strengths: Floats, inputs: Floats
+        self, soft: Floats, state: Floats, factors: Floats, read: Floats, values: Floats, wet: float, inputs: Floats
     ) -> None:
-        """Fills `soft` (names, members), from the members' readouts, and their `strengths` and `inputs` at one time."""
-        inputs = np.ascontiguousarray(inputs)
-        loads_and_gauges(
-            np.ascontiguousarray(strengths), inputs, self._inflow, factors, self._factors, read, self._gauges, soft
-        )
-        at = strengths.shape[1] + len(self._factors) + len(self._gauges)
+        """Fills `soft` (names, members) for the end of a step.
+
+        `values` are the series at its two ends. The inflow's excess `wet` and the members' `inputs` are for the last.
+        """
+        inputs, at = np.ascontiguousarray(inputs), len(self._guessed)
+        loads(values, self._guessed, wet, factors, self._dilution, inputs, self._inflow, soft)
+        factors_and_gauges(factors, self._factors, read, self._gauges, soft, at)
+        at += len(self._factors) + len(self._gauges)
         if self._outlets:
             sludge_age(state, self._solids, self._sizes, self._levels, read, self._outlet_rows, self._flows, soft, at)
             at += 1
         if self._oxygen is not None and len(self._uptake):
-            production = np.ascontiguousarray(self._plant.network.production(state, inputs))
+            production = self._plant.network.production(state, inputs)
             uptakes(production, self._oxygen, self._uptake, soft, at)
         for row, name in enumerate(self._airlifts, at + len(self._uptake)):
             soft[row] = self._blanket_load(name, state, read, inputs[self._inflow])

@@ -8,15 +8,13 @@ from datetime import tzinfo
 
 import numpy as np
 
-from models.arrays import Floats, Ints, clipped
+from models.arrays import Floats, Ints
+from models.ensemble.tendency import RECENT, RECENT_HOURS, ROWS, add_increments, learn_hour
 from twin.estimation.forcing import Forcing
 from twin.records.assessment import Tendency
 from twin.records.memory import Views, by_name
 from twin.times import HOUR, QUARTER, summer_quarters
 
-_PATTERN_DAYS = 7  # over which each hour's increments are averaged, so that every day of the week counts
-_RECENT_HOURS = 12.0  # over which the departure from the pattern is averaged, and in which it fades
-_WILD = 4.0  # mean absolute departures, at which one is cut off: a probe's fault must not come back the next day
 _QUARTERS_A_DAY = 96
 _NEIGHBOURS = (np.roll(np.eye(24), 1, 0) + 2 * np.eye(24) + np.roll(np.eye(24), -1, 0)) / 4
 
@@ -36,33 +34,21 @@ class TendencyTracker:
         self._states = tuple(network.states[row] for row in rows)
         self._factors = tuple(name for name in forcing.factors if name.endswith(".transfer"))
         first_fast = len(network.states) + len(forcing.factors)
-        self.rows = np.array([*rows, *(first_fast + forcing.factor_row[name] for name in self._factors)], int)
-        """Of the ensemble, which it follows. The change of their means across an update is the increment."""
-        self._memory = np.zeros((28, len(self.rows)))
-        self._pattern = self._memory[:24]
-        self._recent, self._scatter, self._hours_seen, self._this_hour = self._memory[24:]
+        self._rows = np.array([*rows, *(first_fast + forcing.factor_row[name] for name in self._factors)], int)
+        self._memory = np.zeros((ROWS, len(self._rows)))
+        self._pattern, self._recent = self._memory[:24], self._memory[RECENT]
         self._state: Tendency | None = None
 
-    def learn(self, time: int, increment: Floats, calm: bool) -> None:
-        """On every step. An hour that is not `calm` throughout teaches nothing: an upset is not the model's error."""
-        self._this_hour += increment if calm else np.nan
+    def learn(self, time: int, prior: Floats, means: Floats, calm: bool) -> None:
+        """On every step, from the ensemble's `means` and those `prior` to the update.
+
+        An hour that is not `calm` throughout teaches nothing: an upset is not the model's error.
+        """
+        add_increments(self._memory, self._rows, prior, means, calm)
         if time % HOUR:
             return
         self._state = None
-        kept, hour = np.exp(-1 / _RECENT_HOURS), hour_of_day(time - HOUR, self._zone)
-        self._recent *= kept
-        if np.isfinite(self._this_hour).all():
-            usual = _NEIGHBOURS[hour] @ self._pattern
-            departure = self._this_hour - usual
-            most = np.where(self._hours_seen < 24, np.inf, _WILD * self._scatter)
-            self._hours_seen += 1
-            self._scatter += (np.abs(departure) - self._scatter) / np.minimum(self._hours_seen, 24 * _PATTERN_DAYS)
-            departure = clipped(departure, -most, most)
-            self._recent += (1 - kept) * departure
-            # The pattern starts as one day of no error, so that the filter's first corrections count by half.
-            days = np.minimum((self._hours_seen - 1) // 24 + 2, _PATTERN_DAYS)
-            self._pattern[hour] += (usual + departure - self._pattern[hour]) / days
-        self._this_hour[:] = 0
+        learn_hour(self._memory, _NEIGHBOURS, hour_of_day(time - HOUR, self._zone))
 
     def state(self) -> Tendency:
         """It changes only on the hour, so the steps in between share one."""
@@ -89,5 +75,5 @@ def expected_rates(known: Tendency, now: int, times: Ints, zone: tzinfo) -> Floa
         rates = known.pattern.take((quarters + summers.pop()) // 4 % 24, 0)
     else:
         rates = known.pattern[[hour_of_day(time, zone) for time in times.tolist()]]
-    rates += np.exp((now - times) / (HOUR * _RECENT_HOURS))[:, None] * known.recent
+    rates += np.exp((now - times) / (HOUR * RECENT_HOURS))[:, None] * known.recent
     return rates
