@@ -2,9 +2,12 @@
 
 import math
 
+import numpy as np
+
 from models.arrays import Bools, Floats, Ints
 from models.compiling import inner, kernel
-from models.ensemble.rows import add, assign, dot, mean_of, scratch
+from models.ensemble.rows import add, assign, dot, get, mean_of, put, scratch
+from models.lanes import WIDTH
 
 _TRUSTED = 3.0  # standard deviations of the innovation, beyond which a reading is taken to be noisier than stated
 
@@ -19,8 +22,8 @@ def assimilate(
     that are not there. `inflation` multiplies the readings' variance, for all but the `direct` states. A reading far
     outside the ensemble counts as that much noisier, so it pulls but never throws the state.
     """
-    count = len(used)
-    _update(E, HE, used, readings, localisation, direct, inflation, *scratch((3, count, E.shape[1]), (count, count)))
+    (room,), S = scratch((3, len(used), E.shape[1])), np.empty((len(used), len(used)))
+    _update(E, HE, used, readings, localisation, direct, inflation, room, S)
 
 
 @kernel
@@ -59,16 +62,19 @@ def _whiten(HE: Floats, used: Ints, readings: Floats, Y: Floats, D: Floats) -> N
 
 @inner
 def _solve(Y: Floats, level: float, S: Floats, W: Floats) -> None:
-    """Solves (`Y Y'` + `level` I) `W` = `Y` by elimination in `S`. Being positive definite, it needs no pivots."""
+    """Solves (`Y Y'` + `level` I) `W` = `Y` by elimination, in the upper half of `S`.
+
+    That matrix is symmetric and positive definite, so it needs no pivots.
+    """
     for row in range(len(S)):
         assign(W, row, 1.0, Y, row, 0.0)
-        for column in range(row + 1):
-            S[row, column] = S[column, row] = dot(Y, row, Y, column)
-    for row in range(len(S)):
+        for column in range(row, len(S)):
+            S[row, column] = dot(Y, row, Y, column)
         for earlier in range(row):
-            times = -S[row, earlier] / S[earlier, earlier]
-            add(S, row, times, S, earlier)
+            times = -S[earlier, row] / S[earlier, earlier]
             add(W, row, times, W, earlier)
+            for first in range(row, len(S), WIDTH):
+                put(S, row, first, get(S, row, first) + times * get(S, earlier, first))
         S[row, row] = level + max(S[row, row], 0.0)
     for row in range(len(S) - 1, -1, -1):
         for later in range(row + 1, len(S)):

@@ -192,5 +192,5 @@ class Estimator:
         sensors.fill(members[count:], ensemble.state, ensemble.factors, known.read, values, wet, inputs)
         members.sort()
         shown_bands(members, known.ceilings.rows, ceilings, self._scales, points)
-        bands = map(tuple.__new__, repeat(Band), points.T.tolist())  # `Band._make`, without its checks
+        bands = map(tuple.__new__, repeat(Band), zip(*points.tolist(), strict=True))  # `Band._make`, without its checks
         return dict(zip(known.names, bands, strict=False)), dict(zip(sensors.names, bands, strict=True))

@@ -47,8 +47,7 @@ class Readouts:
         """(times, names, members), with what is not a plain sum worked out."""
         for row, gauge, sums in self._gauges:
             values[:, row] = gauge.value(values[:, sums])
-        bed, film = self.plant.file.biofilter, self.plant.biofilm
-        if self._polished and bed and film:
+        if self._polished and (bed := self.plant.file.biofilter) and (film := self.plant.biofilm):
             rows, weights = self._polished
             taken = removed(film, bed.area * bed.height, values[:, rows.start], values[:, rows.start + 1])
             values[:, : len(weights)] -= weights[:, None] * taken[:, None]
