@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.compiling import kernel
+from models.compiling import inner, kernel
 from models.ensemble.rows import get, mean_of, put
 from models.lanes import WIDTH, above, larger, largest, smaller, spread
 
@@ -60,8 +60,8 @@ def follow_peaks(kept: float, fed: Floats, feeding: Floats, peaks: Floats, signa
             peaks[signals[at]] = readings[at]
 
 
-@kernel
-def pool_tops(fed: Floats, per_peak: Floats, peaks: Floats, tops: Floats) -> None:
+@inner
+def _pool_tops(fed: Floats, per_peak: Floats, peaks: Floats, tops: Floats) -> None:
     """Each pool's ceiling: what was `fed`, or what the probes' `peaks` stand for, by `per_peak` (pools, peaks)."""
     for pool in range(len(tops)):
         read = 0.0
@@ -72,12 +72,14 @@ def pool_tops(fed: Floats, per_peak: Floats, peaks: Floats, tops: Floats) -> Non
 
 @kernel
 def cap_sums(
-    members: Floats, bounds: Ints, rows: Ints, weights: Floats, pools: Ints, tops: Floats, room: float
-) -> bool:
+    members: Floats, bounds: Ints, rows: Ints, weights: Floats, pools: Ints, room: float,
+    fed: Floats, per_peak: Floats, peaks: Floats, tops: Floats,
+) -> bool:  # fmt: skip
     """Scales down the rows of each weighted sum that is above `room` times its pool's top. Says whether any was.
 
     The sums are given as the `terms_of` a matrix (sums, rows), and sum `i` is of `pools[i]`.
     """
+    _pool_tops(fed, per_peak, peaks, tops)
     capped = False
     for at in range(len(pools)):
         most = room * tops[pools[at]]
@@ -94,9 +96,11 @@ def cap_sums(
 
 @kernel
 def signal_ceilings(
-    state: Floats, tanks: int, tops: Floats, per_pool: Floats, per_solid: Floats, ceilings: Floats
-) -> None:
+    state: Floats, tanks: int, per_pool: Floats, per_solid: Floats, ceilings: Floats,
+    fed: Floats, per_peak: Floats, peaks: Floats, tops: Floats,
+) -> None:  # fmt: skip
     """Each is `per_pool` times the `tops`, and `per_solid` times the most of each component in any member's `tanks`."""
+    _pool_tops(fed, per_peak, peaks, tops)
     components = per_solid.shape[1]
     for at in range(len(ceilings)):
         ceilings[at] = 0.0

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from models.ensemble.bounds import bound, cap_sums, pool_tops, pools_fed, signal_ceilings, terms_of
+from models.ensemble.bounds import bound, cap_sums, pools_fed, signal_ceilings, terms_of
 from models.ensemble.innovations import adapt, measure
 from models.ensemble.kalman import assimilate
 from models.ensemble.noise import decorrelate, disturb, draw_normals, jitter_meters
@@ -92,13 +92,13 @@ def test_bounds_keep_a_factor_its_spread():
 
 
 def test_ceilings_scale_down_only_the_members_above_them():
-    state, tops, ceilings = np.exp(normals(4, 19)), np.empty(2), np.empty(1)
-    pool_tops(np.array([9.0, 1.0]), np.array([[1.0], [0.5]]), np.array([4.0]), tops)
-    signal_ceilings(state, 2, tops, np.array([[0.0, 3.0]]), np.array([[0.0, 1.5]]), ceilings)
+    state, ceilings = np.exp(normals(4, 19)), np.empty(1)
+    tops = np.array([9.0, 1.0]), np.array([[1.0], [0.5]]), np.array([4.0]), np.empty(2)
+    signal_ceilings(state, 2, np.array([[0.0, 3.0]]), np.array([[0.0, 1.5]]), ceilings, *tops)
     assert ceilings == pytest.approx(3 * 2 + 1.5 * state[[1, 3]].max())
     expected, sums = state.copy(), (np.array([0, 2]), np.array([0, 2]), np.array([1.0, 2.0]), np.array([1]))
     expected[[0, 2]] *= np.minimum(3 / (state[0] + 2 * state[2]), 1)
-    assert cap_sums(state, *sums, tops, 1.5) and not cap_sums(state, *sums, tops, 1.6)
+    assert cap_sums(state, *sums, 1.5, *tops) and not cap_sums(state, *sums, 1.6, *tops)
     assert state == pytest.approx(expected)
 
 

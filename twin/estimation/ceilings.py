@@ -10,7 +10,7 @@ from itertools import repeat
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.ensemble.bounds import cap_sums, follow_peaks, pool_tops, pools_fed, signal_ceilings, terms_of
+from models.ensemble.bounds import cap_sums, follow_peaks, pools_fed, signal_ceilings, terms_of
 from models.kinetics import Kinetics
 from twin.estimation.forcing import Forcing
 from twin.estimation.localisation import component_of_rows
@@ -66,9 +66,10 @@ class Ceilings:
         self._signals = list(dict.fromkeys(probe.signal for probe in probes))
         self._signal_of = {probe.tag: self._signals.index(probe.signal) for probe in probes}
         self._read_signals = np.array([*self._signal_of.values()], int)
-        self._peaks, self._tops = np.zeros(len(self._signals)), np.empty(len(pools))
+        self._peaks = np.zeros(len(self._signals))
         held = np.array([self._held_by(signal) for signal in self._signals]).reshape(-1, len(pools))
         self._per_peak, self._tanks = np.ascontiguousarray(_ABOVE_READING * held.T), len(plant.layout.tanks)
+        self._tops = self._fed, self._per_peak, self._peaks, np.empty(len(pools))  # what sets them, and room for them
         places = {probe.tag: (probe.place, probe.signal) for probe in probes}
         self._prepare_names(names, places | {name: (EFFLUENT, name.rpartition(".")[2]) for name in plant.figures})
 
@@ -97,14 +98,12 @@ class Ceilings:
         `stronger` is the most by which the filter takes the influent to exceed what is known of it. The tanks must
         have room for that, or the filter could not learn that the plant file understates the load.
         """
-        pool_tops(self._fed, self._per_peak, self._peaks, self._tops)
-        return cap_sums(state, *self._sums, self._pool_of_sum, self._tops, stronger)
+        return cap_sums(state, *self._sums, self._pool_of_sum, stronger, *self._tops)
 
     def of_names(self, state: Floats) -> Floats:
         """The ceiling of each of `names`, which lie at `rows` among those given, for the members' `state`."""
         ceilings = np.empty(len(self.names))
-        pool_tops(self._fed, self._per_peak, self._peaks, self._tops)
-        signal_ceilings(state, self._tanks, self._tops, self._per_pool, self._per_solid, ceilings)
+        signal_ceilings(state, self._tanks, self._per_pool, self._per_solid, ceilings, *self._tops)
         return ceilings
 
     def fed(self, signal: str) -> float:

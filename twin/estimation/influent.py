@@ -88,6 +88,7 @@ class InfluentTracker:
         self._pattern = WeeklyPattern(np.where(np.arange(count) == 0, 0.2, 0.0))
         self._fading = LeadRegression(count, tracking.FEATURES + rain.FEATURES, memory_days=25)
         self._rain = rain.Rain(forcing.plant)
+        self._rained = True  # until a step finds no rain sensor, and no rain left from a checkpoint
         self._feeds = FeedHistory(forcing)
         self.values = forcing.usual.copy()
         self._terms = basis_at(0.0)
@@ -107,7 +108,9 @@ class InfluentTracker:
         """`read` holds each series' reading in this step, or NaN."""
         hours, day, fed = step / HOUR, local_day(time, self._zone), len(self._feeds.rows)
         before, self._terms = self.values.copy() if fed else self.values, basis_at(day)
-        self._rain.observe(time, hours, rainfall)
+        if self._rained:
+            self._rained = self._rain.felt
+            self._rain.observe(time, hours, rainfall)
         _observe(self._known, self._pattern.weights, self._terms, np.ascontiguousarray(read, float), hours, self.values)
         if fed:
             self._feeds.note(day, read, self.values)
@@ -180,7 +183,7 @@ class InfluentTracker:
         return views
 
     def _rainfall(self, time: int) -> Floats | None:
-        return self._rain.features(time) if self._rain.felt else None
+        return self._rain.features(time) if self._rained else None
 
     def _refit_fading(self) -> None:
         penalty = np.full(self._prior.shape[1:], 0.3)
