@@ -15,6 +15,7 @@ GAIN, OFFSET, CEILING, LOW, HIGH, UNIT, ZERO = range(7)
 In the engine's unit, a value is `UNIT` times its own plus `ZERO`.
 """
 _UNCHECKED = 1.25  # Stretches the band of a figure that no sensor checks, for what the model leaves out.
+_NEXT_TO_NOTHING = 0.1  # of the usual forecast: as nitrate with no air, of which the model's usual error says nothing
 _NEAR_TOP = 0.1  # of a probe's range: a blend within this of the top may stand for anything above it
 
 
@@ -129,7 +130,7 @@ def shift_members(read: Floats, quarters: Ints, names: Ints, middle: Floats, shi
     """Moves the members in `read` (times, rows, members) by the `shift` at their `quarters`, and into their own units.
 
     `names` says which name each row is, or is negative. Where the shift is down, what is under the `middle` shrinks in
-    proportion, and so stays above zero.
+    proportion, and so stays above zero. A shift up fades out for a member that has next to nothing.
     """
     for at in range(len(read)):
         quarter = min(max(quarters[at], 0), len(shift) - 1)
@@ -137,10 +138,11 @@ def shift_members(read: Floats, quarters: Ints, names: Ints, middle: Floats, shi
             name = names[row]
             if name >= 0:
                 members, moved, median = read[at, row], shift[quarter, name], middle[quarter, name]
-                shrink, zero, per_unit = moved / max(median, 1e-9), scales[ZERO, name], 1 / scales[UNIT, name]
+                whole_from = median if moved < 0 else _NEXT_TO_NOTHING * median
+                shrink, zero, per_unit = moved / max(whole_from, 1e-9), scales[ZERO, name], 1 / scales[UNIT, name]
                 for member in range(len(members)):
                     value = members[member]
-                    value += value * shrink if (moved < 0) & (value < median) else moved
+                    value += value * shrink if value < whole_from else moved
                     members[member] = ((0.0 if value < 0 else value) - zero) * per_unit
 
 

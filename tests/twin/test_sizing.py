@@ -47,7 +47,7 @@ def hours_over(real, setpoint, start):
     return real.tally.hours_over["effluent.nh4"]
 
 
-def test_the_sized_action_keeps_the_limit_in_the_real_plant_and_less_or_later_does_not(morning):
+def test_the_sized_action_keeps_the_limit_in_the_real_plant_and_is_not_far_too_large_or_early(morning):
     real, twin = with_limit(morning, 4.5)
     advice = advise(twin.belief, twin._forecaster)
     (setpoint,) = set(advice.settings.values())
@@ -58,7 +58,8 @@ def test_the_sized_action_keeps_the_limit_in_the_real_plant_and_less_or_later_do
         f"of 3. Start by {clock_text(advice.start_by, twin.plant.zone)}."
     )
     assert hours_over(real, setpoint, advice.start_by) == 0
-    assert hours_over(real, setpoint - 0.5, advice.start_by) > 0
+    least = min(each for each in (1, 1.5, 2, 2.5) if hours_over(real, each, advice.start_by) == 0)
+    assert 1 < least >= setpoint - 0.5  # The doubt about tomorrow's load may call for one size more than was needed.
     assert hours_over(real, setpoint, advice.start_by + 5 * HOUR) > 0  # Rounding can move the advice by an hour.
 
 

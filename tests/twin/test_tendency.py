@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.plants import START, example, one_tank, run_twin, simulated
+from twin.core.twin import Twin
 from twin.estimation.forcing import Forcing
 from twin.estimation.tendency import TendencyTracker, expected_rates
 from twin.forecast.process import Scenario, run_ahead
@@ -93,9 +94,10 @@ def test_the_process_forecast_gains_where_the_plant_file_is_wrong(misdescribed):
 
 
 def test_without_air_a_what_if_still_loses_its_oxygen_and_its_nitrification(misdescribed):
-    twin = misdescribed[0]
+    twin = Twin.restore(misdescribed[0].plant, misdescribed[0].checkpoint())
+    twin._forecaster.views()["shift:no3"][:] = 2.0  # As if statistics had raised the usual forecast by so much.
     stopped = {f"blowers.blower{n}.{key}": air for n in (3, 4, 5) for key, air in (("min", 0), ("max", 1))}
     bands = twin.what_if(stopped).changed.bands
     assert bands["do5"][1, -1] < 0.05
-    assert bands["no3"][1, -1] < 1
+    assert bands["no3"][1, -1] < 0.1
     assert 15 < bands["nh4"][1, -1] < 55  # The influent's Kjeldahl nitrogen is 54 g/m3.
