@@ -263,10 +263,11 @@ class _Reader:
 
     def _stamps(self, time: TimeColumn, line: int, columns: Cells) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
         cells = time.cells(columns)
-        known = {cell: self._stamp(time, cell) for cell in dict.fromkeys(cells)}
-        code_of = {cell: code for code, cell in enumerate(known)}
+        code_of = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
         codes = np.fromiter(map(code_of.__getitem__, cells), np.int64, len(cells))
-        times, zoned = np.array([stamp or (_NO_TIME, True) for stamp in known.values()], np.int64)[codes].T
+        # No stamp is kept, since thousands of them would set off a search for garbage through all of memory.
+        stamps = chain.from_iterable(self._stamp(time, cell) or (_NO_TIME, True) for cell in code_of)
+        times, zoned = np.fromiter(stamps, np.int64, 2 * len(code_of)).reshape(-1, 2)[codes].T
         for at in np.flatnonzero(times == _NO_TIME).tolist():
             if any(is_number(columns[column.at][at]) for column in self._values if column.time is time):
                 self._leave_out("with no time that can be read", line + at, cells[at])

@@ -4,9 +4,8 @@ Text is made and moved in *words* of eight bytes, whose lowest byte comes first.
 text, where the next one overwrites it.
 """
 
-from collections.abc import Sequence
-from itertools import accumulate
-from typing import Any, BinaryIO
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -14,70 +13,70 @@ from numba import types
 from numba.extending import intrinsic
 
 from models.arrays import Floats, Ints
-from models.compiling import kernel
+from models.compiling import inner, kernel
 
 _WORD = 8
-_SPARE = 3 * _WORD  # bytes after the end of a text, which its last words may reach into
+_FIRST_WORDS = 3  # of a piece of text, which hold a time and most tags: moving them is quicker than asking for its size
 _DIGITS = 6
 _WIDEST = 13  # bytes of a number and its comma, as in "-1.23456e-10,"
 _LARGEST = 99  # exponent that the kernel writes
 _ONE = _LARGEST + _DIGITS
 _POWERS: Floats = np.power(10.0, np.arange(-_ONE, _ONE + 1))
 _LEAST, _MOST = 10.0 ** (1 - _LARGEST), 10.0**_LARGEST
-_TRIPLES: Ints = np.array([n // 100 | n // 10 % 10 << 8 | n % 10 << 16 for n in range(1000)])  # a digit in each byte
+_DOUBT = 1e-6  # of the last digit: so near to halfway, the error of scaling might decide the rounding
+_FOUR = 2**32 - 1  # the first four bytes of a word
 _ZEROS, _FRACTION = (int.from_bytes(text, "little") for text in (b"000000", b"0.000"))
-_ZERO, _POINT, _COMMA, _PLUS, _MINUS, _E, _NEWLINE = b"0.,+-e\n"
+_POINT, _COMMA, _PLUS, _MINUS, _E, _NEWLINE = b".,+-e\n"
+
+
+def pieces(texts: Sequence[bytes]) -> Ints:
+    """A row for each text: its size, and then its words."""
+    sizes = list(map(len, texts))
+    words = max(-(-max(sizes, default=0) // _WORD), _FIRST_WORDS)
+    table = np.empty((len(texts), 1 + words), np.int64)
+    table[:, 0], table[:, 1:] = sizes, np.array(texts, f"S{words * _WORD}").view(np.int64).reshape(-1, words)
+    return table
+
+
+NOTHING = pieces([b""])
 
 
 class CsvRows:
-    """Writes to a `file` that the caller closes."""
+    """Hands its text to `write`, which must not keep it."""
 
-    def __init__(self, file: BinaryIO) -> None:
-        self._file, self._room = file, np.empty(0, np.uint8)
+    def __init__(self, write: Callable[[bytes | memoryview], object]) -> None:
+        self._write, self._room = write, np.empty(0, np.uint8)
 
-    def write(self, before: Sequence[bytes], between: Sequence[bytes], after: Sequence[bytes], values: Floats) -> None:
-        """`values` is (groups, columns, lines). Each piece of text that is not empty ends with its comma.
+    def write(self, before: Ints, between: Ints, after: Ints, values: Floats) -> None:
+        """`values` is (groups, columns, lines). The rest are `pieces`, which end with their commas unless empty.
 
         A line holds its group's `before`, its own `between`, its group's `after`, and its values as `%.6g` has them.
+        One piece may stand for those of all groups.
         """
         groups, columns, lines = values.shape
-        pieces, values = [*before, *after, *between], np.ascontiguousarray(values, float)
-        text = np.frombuffer(b"".join(pieces) + bytes(_SPARE), np.uint8)
-        ends = np.fromiter(accumulate(map(len, pieces), initial=0), np.int64, len(pieces) + 1)
-        of_groups = int(ends[2 * groups])
-        most = lines * of_groups + groups * (len(text) - of_groups + lines * columns * _WIDEST) + _SPARE
+        flat = np.ascontiguousarray(values, float).reshape(groups, columns * lines)
+        most = groups * lines * (_WORD * (before.shape[1] + between.shape[1] + after.shape[1]) + columns * _WIDEST)
         if len(self._room) < most:
             self._room = np.empty(most, np.uint8)
-        row = 0
+        heads, tails, row = np.empty(columns * lines, np.int64), np.empty(columns * lines, np.int64), 0
         while row < groups * lines:
-            row, size = _write_rows(text, ends, values, row, self._room)
-            self._file.write(self._room.data[:size])
+            row, size = _write_rows(before, between, after, flat, lines, row, heads, tails, self._room)
+            self._write(self._room.data[:size])
             if row < groups * lines:
                 group, line = divmod(row, lines)
+                rows = before[group % len(before)], between[line], after[group % len(after)]
                 numbers = b",".join(b"%.6g" % value for value in values[group, :, line])
-                self._file.write(before[group] + between[line] + after[group] + numbers + b"\n")
+                self._write(b"".join(each[1:].tobytes()[: each[0]] for each in rows) + numbers + b"\n")
                 row += 1
-
-
-def _word_at(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> Any:
-    start = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(start, [at]), ir.IntType(64).as_pointer())
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _load(typing: Any, text: Any, at: Any) -> Any:
-    """The word that starts at any byte."""
-
-    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        return builder.load(_word_at(context, builder, text, *given), align=1)
-
-    return types.int64(text, types.int64), emit
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _store(typing: Any, text: Any, at: Any, word: Any) -> Any:
+    """Puts a word at any byte."""
+
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        builder.store(given[2], _word_at(context, builder, text, *given[:2]), align=1)
+        byte = builder.gep(context.make_array(text)(context, builder, given[0]).data, [given[1]])
+        builder.store(given[2], builder.bitcast(byte, ir.IntType(64).as_pointer()), align=1)
         return context.get_dummy_value()
 
     return types.none(text, types.int64, types.int64), emit
@@ -90,77 +89,86 @@ def _bits(typing: Any, number: Any) -> Any:
 
 
 @kernel
-def _write_rows(text: np.ndarray, ends: Ints, values: Floats, first: int, out: np.ndarray) -> tuple[int, int]:
+def _write_rows(
+    before: Ints, between: Ints, after: Ints, values: Floats, lines: int, first: int, heads: Ints, tails: Ints,
+    out: np.ndarray,
+) -> tuple[int, int]:  # fmt: skip
     """Stops at a row that it leaves to Python. Gives that row, and the bytes written before it."""
-    groups, columns, lines = values.shape
     at: Any = np.int64(0)  # numba gives a plain zero a type of its own, and would compile each callee twice.
-    for group in range(first // lines, groups):
+    columns = values.shape[1] // lines
+    for group in range(first // lines, len(values)):
+        numbers, opening, closing = values[group], before[group % len(before)], after[group % len(after)]
+        for each in range(len(numbers)):  # A loop of its own, which takes several numbers at a time.
+            heads[each], tails[each] = _spelled(numbers[each])
         for line in range(max(first - group * lines, 0), lines):
             start = at
-            at = _copy(text, ends[group], ends[group + 1], out, at)
-            at = _copy(text, ends[2 * groups + line], ends[2 * groups + line + 1], out, at)
-            at = _copy(text, ends[groups + group], ends[groups + group + 1], out, at)
+            at = _copy(closing, out, _copy(between[line], out, _copy(opening, out, at)))
             for column in range(columns):
-                at = _write_number(values[group, column, line], out, at)
-                if at < 0:
+                place = np.uint64(column * lines + line)
+                tail = tails[place]
+                if tail == 0:
                     return group * lines + line, start
-                _store(out, at, _COMMA)
-                at += 1
+                _store(out, at, heads[place])
+                _store(out, at + (tail >> 56 & 15), tail)
+                at += (tail >> 60 & 15) + 1
+                _store(out, at - 1, _COMMA)
             _store(out, at - 1, _NEWLINE)
-    return groups * lines, at
+    return len(values) * lines, at
 
 
-@kernel
-def _copy(text: np.ndarray, start: int, end: int, out: np.ndarray, at: int) -> int:
-    """Three words hold a time and most tags, and moving them all is quicker than asking how many are needed."""
-    for offset in (0, _WORD, 2 * _WORD):
-        _store(out, at + offset, _load(text, start + offset))
-    offset = 3 * _WORD
-    while start + offset < end:
-        _store(out, at + offset, _load(text, start + offset))
-        offset += _WORD
-    return at + end - start
+@inner
+def _copy(piece: Ints, out: np.ndarray, at: int) -> int:
+    size: int = piece[0]
+    for word in range(_FIRST_WORDS):
+        _store(out, at + word * _WORD, piece[1 + word])
+    word = _FIRST_WORDS
+    while word * _WORD < size:
+        _store(out, at + word * _WORD, piece[1 + word])
+        word += 1
+    return at + size
 
 
-@kernel
-def _write_number(value: float, out: np.ndarray, at: int) -> int:
-    """Gives where it ends, or -1 for a number that is not finite, is extreme, or lies halfway between two roundings."""
-    if _bits(value) < 0:
-        _store(out, at, _MINUS)
-        at += 1
+@inner
+def _spelled(value: float) -> tuple[int, int]:
+    """Its text as two words, a head and a tail. The tail's last byte has the head's size, and above it the whole's.
+
+    The tail is zero for a number that is not finite, is extreme, or lies halfway between two roundings.
+    """
     size = abs(value)
-    if not _LEAST < size < _MOST:
-        _store(out, at, _ZERO)
-        return at + 1 if size == 0 else -1
-    exponent = _binary_exponent(size) * 78913 >> 18  # times log10(2), which is right or one too low
-    exponent += int(size >= _POWERS[np.uint64(_ONE + exponent + 1)])
+    usual = (size > _LEAST) & (size < _MOST)
+    size = size if usual else 1.0
+    exponent = ((_bits(size) >> 52) - 1023) * 78913 >> 18  # times log10(2), which is right or one too low
     scaled = size * _POWERS[np.uint64(_ONE + _DIGITS - 1 - exponent)]
-    rounded = int(scaled + 0.5)
-    if abs(scaled - rounded) > 0.5 - 1e-6:
-        return -1
-    if rounded == 10**_DIGITS:
-        rounded, exponent = 10 ** (_DIGITS - 1), exponent + 1
-    thousands = np.uint64(rounded) // np.uint64(1000)
-    digits = _TRIPLES[thousands] | _TRIPLES[np.uint64(rounded) - thousands * np.uint64(1000)] << 24
-    shown = (_binary_exponent(float(digits)) >> 3) + 1  # up to the last that is not zero
+    over = scaled >= 10**_DIGITS - 0.5
+    doubtful = abs(scaled - (10**_DIGITS - 0.5)) < _DOUBT
+    scaled, exponent = scaled * 0.1 if over else scaled, exponent + over
+    rounded = np.rint(scaled)
+    doubtful |= abs(scaled - rounded) > 0.5 - _DOUBT
+    digits = _digits(int(rounded)) if usual else 0
+    shown = (((_bits(float(digits | 1)) >> 52) - 1023) >> 3) + 1  # up to the last that is not zero
     digits |= _ZEROS
-    if -4 <= exponent < 0:
-        _store(out, at, _FRACTION)
-        _store(out, at + 1 - exponent, digits)
-        return at + 1 - exponent + shown
-    plain = 0 <= exponent < _DIGITS
+    fraction, plain = (exponent >= -4) & (exponent < 0), (exponent >= 0) & (exponent < _DIGITS)
     whole = exponent + 1 if plain else 1
-    _store(out, at, digits)
-    _store(out, at + whole, _POINT | digits >> 8 * whole << 8)
-    at += shown + 1 if shown > whole else whole
-    if plain:
-        return at
-    two_digits: int = (_TRIPLES[abs(exponent)] | _ZEROS) >> 8
-    _store(out, at, _E | (_MINUS if exponent < 0 else _PLUS) << 8 | two_digits << 16)
-    return at + 4
+    head = digits & (1 << 8 * whole) - 1 | (_POINT | digits >> 8 * whole << 8) << 8 * whole
+    head_size = shown + 1 if shown > whole else whole
+    tens = abs(exponent) * 103 >> 10
+    tail = (
+        _E | (_MINUS if exponent < 0 else _PLUS) << 8 | (tens | abs(exponent) - 10 * tens << 8 | _ZEROS) << 16 & _FOUR
+    )
+    tail_size = 0 if plain else 4
+    if fraction:
+        head, head_size, tail, tail_size = _FRACTION, 1 - exponent, digits, shown
+    if _bits(value) < 0:
+        head, head_size = _MINUS | head << 8, head_size + 1
+    tail |= head_size << 56 | head_size + tail_size << 60
+    return head, tail if (usual & ~doubtful) | (value == 0) else 0
 
 
-@kernel
-def _binary_exponent(size: float) -> int:
-    exponent: int = (_bits(size) >> 52) - 1023
-    return exponent
+@inner
+def _digits(number: int) -> int:
+    """One of its six digits in each byte. Products and shifts stand in for divisions, which have no vector form."""
+    number &= 0xFFFFF
+    four, two = number * 42949673 >> 32, number * 429497 >> 32  # its first four digits, and its first two
+    pairs = two | four - 100 * two << 16 | number - 100 * four << 32
+    tens = pairs * 103 >> 10 & 0xF000F000F
+    return tens | pairs - 10 * tens << 8

@@ -2,7 +2,7 @@ import io
 
 import numpy as np
 
-from models.forecasting.digits import CsvRows
+from models.forecasting.digits import CsvRows, pieces
 
 
 def test_numbers_are_written_as_python_writes_them():
@@ -11,7 +11,7 @@ def test_numbers_are_written_as_python_writes_them():
     values = np.concatenate([
         random.standard_normal(30_000) * 10.0 ** random.integers(-12, 12, 30_000),
         random.integers(0, 10**7, 9_000) / 10.0 ** random.integers(0, 9, 9_000),
-        tens, np.nextafter(tens, 0), 0.9999996 * tens,
+        tens, np.nextafter(tens, 0), 0.9999996 * tens, 0.9999995 * tens[:42], 0.9999995 * tens[89:131],
         [0.0, -0.0, np.nan, np.inf, -np.inf, 5e-324, 1.7e308, 999999.5, -1.23456e-10],
         2.0 ** np.arange(-330, 330), np.nextafter(2.0 ** np.arange(-330, 330), 0), np.arange(24.0),
     ]).reshape(-1, 3, 7)  # fmt: skip
@@ -22,5 +22,6 @@ def test_numbers_are_written_as_python_writes_them():
         for group in range(len(values))
         for line, (a, b, c) in enumerate(values[group].T)
     ]
-    CsvRows(file := io.BytesIO()).write(*(list(map(str.encode, each)) for each in (before, between, after)), values)
+    file, texts = io.BytesIO(), (pieces(list(map(str.encode, each))) for each in (before, between, after))
+    CsvRows(file.write).write(*texts, values)
     assert file.getvalue().decode().splitlines(keepends=True) == lines

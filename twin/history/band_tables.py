@@ -1,6 +1,8 @@
 """The two long tables of a replay, estimates and forecasts: which rows they hold, and their writing in bulk."""
 
+import os
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -10,18 +12,18 @@ import numpy as np
 
 from adapters.tables.writer import ParquetTable, text_cell
 from models.arrays import Floats, Ints
-from models.forecasting.digits import CsvRows
+from models.forecasting.digits import NOTHING, CsvRows, pieces
 from twin.errors import InputError
 from twin.estimation.soft import soft_names
 from twin.forecast.process import QUARTERS
 from twin.plant.base import suggest
 from twin.plant.plant import Plant
-from twin.times import iso
+from twin.times import DAY, QUARTER, iso
 
 FORMATS = ("csv", "parquet")
 _POINTS = ("p05", "p50", "p95")
 _BATCH = 20_000  # rows of Parquet that are written at once, which is enough to compress well
-_BUFFER = 2**20  # bytes of CSV that are written at once, since the system takes large pieces more cheaply
+_RELEASED = 2**21  # bytes of CSV after which the system is told that it may have its memory back
 
 
 @dataclass(frozen=True)
@@ -58,20 +60,30 @@ class CsvBands:
     """A file whose columns are some `times`, a tag, and a band. Close it when done."""
 
     def __init__(self, path: Path, times: Sequence[str]) -> None:
-        self._file = path.open("wb", _BUFFER)
+        self._file, self._held = path.open("wb"), 0
         self._file.write(",".join([*times, "tag", *_POINTS]).encode() + b"\n")
-        self._rows = CsvRows(self._file)
+        self._rows = CsvRows(self._write)
 
-    def add_steps(self, times: Sequence[int], tags: Sequence[str], bands: Floats) -> None:
+    def add_steps(self, times: Sequence[int], tags: tuple[str, ...], bands: Floats) -> None:
         """`bands` is (times, points, tags)."""
-        self._rows.write(list(map(cell_of, times)), list(map(cell_of, tags)), [b""] * len(times), bands)
+        self._rows.write(time_cells(tuple(times)), _tag_cells(tags), NOTHING, bands)
 
-    def add_forecast(self, issued: int, tags: Sequence[str], times: Sequence[int], bands: Floats) -> None:
-        """`bands` is (tags, points, times)."""
-        self._rows.write([cell_of(issued)] * len(tags), list(map(cell_of, times)), list(map(cell_of, tags)), bands)
+    def add_forecast(self, issued: int, tags: tuple[str, ...], times: Ints, bands: Floats) -> None:
+        """`bands` is (tags, points, times). The `times` are quarter hours, up to a day ahead."""
+        day = issued // DAY
+        ahead = _quarter_cells(day).take((times - day * DAY) // QUARTER, 0)
+        self._rows.write(time_cells((issued,)), ahead, _tag_cells(tags), bands)
 
     def close(self) -> None:
         self._file.close()
+
+    def _write(self, text: bytes | memoryview) -> None:
+        """Left alone, the system keeps all of the file in memory, and finding that memory is most of a write's cost."""
+        if self._held >= _RELEASED and hasattr(os, "posix_fadvise"):
+            self._held = 0
+            with suppress(OSError):  # It is only advice, which a pipe does not take.
+                os.posix_fadvise(self._file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        self._held += self._file.write(text)
 
 
 class ParquetBands:
@@ -87,7 +99,7 @@ class ParquetBands:
     def add_steps(self, times: Sequence[int], tags: Sequence[str], bands: Floats) -> None:
         self._add(np.repeat(times, len(tags))[:, None], np.tile(self._indexes(tags), len(times)), bands)
 
-    def add_forecast(self, issued: int, tags: Sequence[str], times: Sequence[int], bands: Floats) -> None:
+    def add_forecast(self, issued: int, tags: Sequence[str], times: Ints, bands: Floats) -> None:
         both = np.column_stack([np.full(len(times), issued), times])
         self._add(np.tile(both, (len(tags), 1)), np.repeat(self._indexes(tags), len(times)), bands)
 
@@ -118,7 +130,18 @@ def band_table(path: Path, times: Sequence[str], format: str) -> CsvBands | Parq
     return (ParquetBands if format == "parquet" else CsvBands)(path.with_name(f"{path.name}.{format}"), times)
 
 
-@lru_cache(maxsize=2048)
-def cell_of(cell: int | str) -> bytes:
-    """A time or a tag as a cell of CSV, with its comma."""
-    return (text_cell(cell) if isinstance(cell, str) else iso(cell)).encode() + b","
+@lru_cache(maxsize=2)
+def time_cells(times: tuple[int, ...]) -> Ints:
+    """As `pieces` of CSV. The estimates and the energy ask for the same ones."""
+    return pieces([f"{iso(time)},".encode() for time in times])
+
+
+@lru_cache(maxsize=4)
+def _quarter_cells(day: int) -> Ints:
+    """Those of a day since 1970 and of the next."""
+    return time_cells(tuple(range(day * DAY, (day + 2) * DAY, QUARTER)))
+
+
+@lru_cache(maxsize=16)
+def _tag_cells(tags: tuple[str, ...]) -> Ints:
+    return pieces([f"{text_cell(tag)},".encode() for tag in tags])
