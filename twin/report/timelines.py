@@ -1,16 +1,17 @@
-"""A replay's plots against time."""
+"""A replay's plots against time, each as the address of an image."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator
 
 from twin.data.storms import Storm
 from twin.forecast.outcome import Rerun
-from twin.report.drawing import AMBER, BLUE, GREY, INK, RED
+from twin.report.drawing import AMBER, BLUE, DPI, GREY, INK, RED, address_of, any_script
 from twin.report.story import LEAD_HOURS, Story
 from twin.times import DAY
 
@@ -19,29 +20,51 @@ def _days(times: Any) -> Any:
     return np.asarray(times) / DAY
 
 
-def blank(story: Story) -> Axes:
-    """For all of a story's plots in turn, since making axes and their ticks takes longer than drawing in them."""
-    plant, axes = story.plant, Figure().add_subplot()
-    axes.set_xlim(*_days([story.start, max(story.record.end, story.start + plant.step)]))
-    locator = dates.AutoDateLocator(tz=plant.zone)  # type: ignore[no-untyped-call]
-    axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, tz=plant.zone))  # type: ignore[no-untyped-call]
-    # What has its place already is not measured again at each drawing.
-    axes.xaxis.set_major_locator(FixedLocator(list(axes.get_xticks())))
-    axes.xaxis.set_label_coords(0.5, 0.0)
-    axes.grid(color="#e6e8eb")
-    return axes
+class Frame:
+    """For all of a story's plots in turn, since axes and their dates take longer to make and draw than the curves."""
+
+    def __init__(self, story: Story) -> None:
+        self._figure, plant = Figure(dpi=DPI), story.plant
+        self._canvas, self._backdrops = FigureCanvasAgg(self._figure), dict[float, Any]()
+        axes = self.axes = self._figure.add_subplot(facecolor="none")
+        axes.set_xlim(*_days([story.start, max(story.record.end, story.start + plant.step)]))
+        locator = dates.AutoDateLocator(tz=plant.zone)  # type: ignore[no-untyped-call]
+        formatter = dates.ConciseDateFormatter(locator, tz=plant.zone)  # type: ignore[no-untyped-call]
+        axes.xaxis.set(major_locator=locator, major_formatter=formatter)
+        # What has its place already is not measured again at each drawing.
+        axes.xaxis.set_major_locator(FixedLocator(list(axes.get_xticks())))
+        axes.xaxis.set_label_coords(0.5, 0.0)
+        axes.grid(color="#e6e8eb")
+
+    def clear(self, height: float) -> None:
+        axes = self.axes
+        for artist in [*axes.lines, *axes.collections, *axes.patches, *axes.texts]:
+            artist.remove()
+        axes.relim()
+        axes.set_ylim(0, 1, auto=True)
+        self._figure.set_size_inches(10.5, height)
+        self._figure.subplots_adjust(0.07, 0.42 / height, 0.975, 1 - 0.3 / height)
+
+    def picture(self) -> str:
+        """The dates are drawn once for each height, and their pixels are the backdrop of its plots."""
+        renderer: Any = self._canvas.get_renderer()  # type: ignore[no-untyped-call]
+        time_axis, height = self.axes.xaxis, self._figure.get_figheight()
+        if height not in self._backdrops:
+            time_axis.set_visible(True)
+            self._figure.patch.draw(renderer)
+            time_axis.draw(renderer)
+            time_axis.set_visible(False)
+            self._backdrops[height] = renderer.copy_from_bbox(self._figure.bbox)
+        renderer.restore_region(self._backdrops[height])
+        with any_script():
+            self.axes.draw(renderer)
+        return address_of(self._canvas)
 
 
-def _begin(axes: Axes, story: Story, name: str, height: float) -> Figure:
+def _begin(frame: Frame, story: Story, name: str, height: float) -> Axes:
     """Takes away the last plot, and draws the readings."""
-    plant, made = story.plant, axes.figure
-    assert isinstance(made, Figure)
-    for artist in [*axes.lines, *axes.collections, *axes.patches, *axes.texts]:
-        artist.remove()
-    axes.relim()
-    axes.set_ylim(0, 1, auto=True)
-    made.set_size_inches(10.5, height)
-    made.subplots_adjust(0.07, 0.42 / height, 0.975, 1 - 0.3 / height)
+    plant, axes = story.plant, frame.axes
+    frame.clear(height)
     axes.set_ylabel(plant.unit_of(name))
     axes.set_title(plant.label_of(name), loc="left", y=1.0, fontweight="bold")
     times, values = story.record.good(name)
@@ -56,10 +79,11 @@ def _begin(axes: Axes, story: Story, name: str, height: float) -> Figure:
             label="measured",
             zorder=4,
         )
-    return made
+    return axes
 
 
-def _finish(made: Figure, axes: Axes, from_zero: bool = True) -> Figure:
+def _finish(frame: Frame, from_zero: bool = True) -> str:
+    axes = frame.axes
     if from_zero:
         axes.set_ylim(bottom=min(axes.dataLim.ymin, 0) if np.isfinite(axes.dataLim.ymin) else 0)
     labelled = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
@@ -74,11 +98,11 @@ def _finish(made: Figure, axes: Axes, from_zero: bool = True) -> Figure:
         columnspacing=0.8,
         fontsize=7.5,
     )
-    return made
+    return frame.picture()
 
 
-def inflow(axes: Axes, story: Story, tag: str, storms: list[Storm]) -> Figure:
-    made = _begin(axes, story, tag, 2.2)
+def inflow(frame: Frame, story: Story, tag: str, storms: list[Storm]) -> str:
+    axes = _begin(frame, story, tag, 2.2)
     for storm in storms:
         axes.axvspan(storm.start / DAY, storm.end / DAY, color=BLUE, alpha=0.12, lw=0, label="storm")
     for number, alert in enumerate(story.alerts.values(), 1):
@@ -93,11 +117,11 @@ def inflow(axes: Axes, story: Story, tag: str, storms: list[Storm]) -> Figure:
                     color=colour,
                     fontweight="bold",
                 )
-    return _finish(made, axes)
+    return _finish(frame)
 
 
-def signal(axes: Axes, story: Story, name: str, rerun: Rerun | None) -> Figure:
-    made = _begin(axes, story, name, 2.5)
+def signal(frame: Frame, story: Story, name: str, rerun: Rerun | None) -> str:
+    axes = _begin(frame, story, name, 2.5)
     if story.ahead[name]:
         times, low, middle, high = np.array(story.ahead[name]).T
         axes.fill_between(_days(times), low, high, color=BLUE, alpha=0.15, lw=0, label="its 5-95 % band")
@@ -127,4 +151,4 @@ def signal(axes: Axes, story: Story, name: str, rerun: Rerun | None) -> Figure:
         if plain and alert.tag == name:
             span = _days([alert.raised, alert.cleared or story.record.end])
             axes.axvspan(*span, color=AMBER, alpha=0.12, lw=0, label="alert")
-    return _finish(made, axes, from_zero=not plain)
+    return _finish(frame, from_zero=not plain)

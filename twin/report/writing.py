@@ -23,12 +23,12 @@ _HERE = Path(__file__).parent
 
 def write_report(path: Path, story: Story, rerun: Rerun | None, saved: Savings | None = None) -> None:
     plant = story.plant
-    pictures, storms, axes = [], [], timelines.blank(story)
+    pictures, storms, frame = [], [], timelines.Frame(story)
     with suppress(InputError):
         tag = flow_tag(plant, story.record)
         storms = [storm for storm in find_storms(plant, story.with_warm_up) if storm.end >= story.start]
-        pictures.append((plant.label_of(tag), inline(timelines.inflow(axes, story, tag, storms))))
-    pictures += [(plant.label_of(name), inline(timelines.signal(axes, story, name, rerun))) for name in story.shown]
+        pictures.append((plant.label_of(tag), timelines.inflow(frame, story, tag, storms)))
+    pictures += [(plant.label_of(name), timelines.signal(frame, story, name, rerun)) for name in story.shown]
     fields = [
         {
             "name": name,
