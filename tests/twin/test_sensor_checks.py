@@ -9,6 +9,7 @@ from tests.plants import START, alerts_of, example, run_twin, simulated
 from twin import Plant
 from twin.core.twin import Twin
 from twin.demo.plant import SimulatedPlant
+from twin.estimation.checks import Check
 from twin.estimation.forcing import Forcing
 from twin.estimation.screening import Screen
 from twin.records import Reading
@@ -224,3 +225,22 @@ def test_removing_a_sensor_clears_its_alert(sound):
     without = Twin.restore(Plant(PLANT.tables | {"sensors": others}, PLANT.source), twin.checkpoint())
     run_twin(None, readings, without, ONSET + 2 * HOUR)
     assert "temp" not in [alert.tag for alert in without.open_alerts]
+
+
+def test_the_short_ways_of_sound_readings_end_as_the_full_checks_do(sound, monkeypatch):
+    readings, random = sound[0], Random(1)
+    for at, (tag, _, fault) in enumerate(FAULTS.values()):
+        readings = spoilt(readings, {tag: fault}, START + 30 * HOUR + at * 20 * MINUTE, 1)
+    readings = [each for each in readings if random.random() > 0.02]
+
+    def remembered():
+        twin = Twin.restore(PLANT, sound[2])
+        return [repr(twin._estimator.notes()["checks"]) for _ in twin.advance(readings, START + 36 * HOUR)]
+
+    taken, take_sound = [], Check.take_sound
+    monkeypatch.setattr(Check, "take_sound", lambda *given: taken.append(take_sound(*given)) or taken[-1])
+    quickly = remembered()
+    assert 0.5 < sum(taken) / len(taken) < 1
+    for name in ("take_sound", "is_steady"):
+        monkeypatch.setattr(Check, name, lambda *given: False)
+    assert remembered() == quickly

@@ -70,6 +70,7 @@ class Standing(Enum):
 class Check:
     """Each step, call `screen`, and for a probe in the process then `compare` if its reading is `fresh`.
 
+    Most readings need neither in full: `take_sound` and `track` are their short ways, with the same outcome.
     `usual` is the plant file's value of what it drives, and `most` the highest reading that physics allows.
     """
 
@@ -80,6 +81,7 @@ class Check:
         self.fresh = True
         self._low, self._high = low, high = probe.range
         self._top = high - _AT_TOP * (high - low) if high < math.inf else high
+        self._sound_below = min(self._top, most, _IMPOSSIBLE)
         self._judged_elsewhere = ("spike", "shifted", "cleaning") if probe.role == "process" else ("shifted",)
         table = probe.table
         self._patience = round(table.silent_after * DAY) if table.silent_after else DAY if table.on_change else None
@@ -101,7 +103,6 @@ class Check:
     def usable(self) -> bool:
         return self.history.status in USABLE
 
-    @property
     def steps_apart(self) -> float:
         """The usual number of steps from one result to the next."""
         steps = (self.history.hold or self.history.gap) / self._step
@@ -111,7 +112,7 @@ class Check:
     def experienced(self) -> bool:
         """Whether there have been enough results to judge the model by."""
         results = self.history.count - self.history.held
-        return results > KNOWN and results * self.steps_apart * self._step >= _EXPERIENCE
+        return results > KNOWN and results * self.steps_apart() * self._step >= _EXPERIENCE
 
     def noise(self, value: float) -> float:
         """One standard deviation: as stated, or else as the readings' own jitter shows.
@@ -125,6 +126,39 @@ class Check:
         least = _LEAST_NOISE * stated
         return least if least > past.jitter else past.jitter
 
+    def take_sound(self, time: int, value: float, last: float, seen: int) -> bool:
+        """Does what `screen` would for a sound sensor's new and ordinary reading.
+
+        For any other it changes nothing and says so.
+        """
+        past = self.history
+        if past.status != "ok" or past.repeats or past.stopped or past.hold or past.count < _JITTER_MEMORY:
+            return False
+        if not self._low <= value < self._sound_below or value == past.value or past.last_seen is None:
+            return False
+        step, runs, can_hold = self._step, past.runs, self._can_hold
+        # While most of its results have lasted one step, another such cannot make it an analyser.
+        if can_hold and (last == past.last or past.changed != time - step or runs.count(step) <= _RUNS_KEPT // 2):
+            return False
+        if not self.failures.take_sound(past, time, value):
+            return False
+        if can_hold:
+            runs.append(step)
+            if len(runs) > _RUNS_KEPT:
+                del runs[0]
+            past.last, past.changed, past.last_fresh = last, time, time
+        if seen - past.last_seen != past.gap:
+            self._learn_gap(seen - past.last_seen)
+        change, jitter = value - past.value, past.jitter
+        bend, most = abs(change - past.change) / _BEND, _OUTLIER * jitter
+        past.jitter = jitter + ((most if bend > most > 0.0 else bend) - jitter) / _JITTER_MEMORY
+        past.longest_still *= self._pause_kept
+        past.value, past.change, past.last_seen = value, change, seen
+        past.same_since = past.last_good = time
+        past.count += 1
+        self.fresh = True
+        return True
+
     def screen(self, time: int, value: float | None, last: float | None, seen: int | None) -> float | None:
         """`value` is the mean of the step's good readings, `last` the last of them, and `seen` the time of its last
         reading of any quality.
@@ -133,8 +167,8 @@ class Check:
         """
         past, self.fresh = self.history, True
         if seen is not None:
-            if past.last_seen is not None and (gap := float(seen - past.last_seen)) != past.gap:
-                past.gap += (min(gap, _OUTLIER * past.gap or DAY) - past.gap) / min(past.count + 1, _GAP_MEMORY)
+            if past.last_seen is not None:
+                self._learn_gap(seen - past.last_seen)
             past.last_seen = seen
         if value is None or last is None:
             return self._without_value(time, seen)
@@ -203,6 +237,13 @@ class Check:
             self.mark("ok", time)
         past.residual = residual
 
+    def is_steady(self, value: float, expected: float) -> bool:
+        """Whether a sound probe is where it was against the model, so that `compare` would only `track` it."""
+        past = self.history
+        if past.status != "ok" or past.jump or expected > self._high:
+            return False
+        return not abs(value - expected - past.residual) > _JUMP_CHANGES * past.large_change
+
     def jumped(self, value: float, expected: float) -> bool:
         """Whether a reading has just moved away from the model far faster than this probe ever does.
 
@@ -230,8 +271,14 @@ class Check:
             past.jump, past.agrees_since = max(residual - past.residual, residual, key=abs), time
             self.mark("spike", time)
         else:
-            large = past.large_change or _FIRST_LARGE_CHANGE * self.noise(expected)
-            past.large_change = tracked(large, abs(residual - past.residual), past.count - past.held)
+            self.track(residual, self.noise(expected))
+        past.residual = residual
+
+    def track(self, residual: float, noise: float) -> None:
+        """Learns from a reading that has not jumped how fast the probe may move against the model."""
+        past = self.history
+        large = past.large_change or _FIRST_LARGE_CHANGE * noise
+        past.large_change = tracked(large, abs(residual - past.residual), past.count - past.held)
         past.residual = residual
 
     def reconsider(self, time: int, standing: Standing) -> None:
@@ -255,6 +302,11 @@ class Check:
     def mark(self, status: SensorStatus, time: int) -> None:
         if status != self.history.status:
             self.history.status, self.history.since, self.history.why = status, time, ""
+
+    def _learn_gap(self, gap: int) -> None:
+        past = self.history
+        if gap != past.gap:
+            past.gap += (min(gap, _OUTLIER * past.gap or DAY) - past.gap) / min(past.count + 1, _GAP_MEMORY)
 
     def _is_nearly_in_range(self, value: float) -> bool:
         (low, high), (floor, share), past = self.probe.range, self.probe.noise, self.history

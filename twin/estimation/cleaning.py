@@ -12,6 +12,12 @@ _LASTING = 2  # such rises in a row that did not come back: aerators with no met
 _FALL_NOISES = 4.0  # by which one of several probes must have fallen, if they all read exactly zero
 
 
+def may_begin(check: Check) -> bool:
+    """Whether a probe has risen as under a blast of air, or fallen as if lifted out. Few readings do either."""
+    change = check.history.change
+    return change > _AIR_RISE if check.probe.signal == "do" else change < 0.0 and _at_zero(check)
+
+
 def set_aside(
     time: int, probes: Sequence[tuple[Check, float]], plausible: Mapping[str, float], more_air: bool, calm: bool
 ) -> None:
@@ -24,14 +30,14 @@ def set_aside(
         past = check.history
         if past.status == "cleaning" and past.since < time:
             _follow(time, check, expected, probes)
-        elif past.status != "ok" or not check.fresh or past.repeats:
+        elif past.status != "ok" or not check.fresh or past.repeats or not may_begin(check):
             continue
         elif check.probe.signal == "do":
             value = plausible[check.probe.tag]
-            rose = past.change > _AIR_RISE and min(value - expected, value - expected - past.residual) > _AIR_RISE
+            rose = min(value - expected, value - expected - past.residual) > _AIR_RISE
             if rose and not more_air and (past.lasting < _LASTING or check.jumped(value, expected)):
                 _begin(time, check, expected, probes, calm)
-        elif past.change < 0.0 and _at_zero(check) and past.change < -_FALL_NOISES * check.noise(expected):
+        elif past.change < -_FALL_NOISES * check.noise(expected):
             beside = [pair for pair in _beside(check, probes) if _at_zero(pair[0]) and pair[0].history.status == "ok"]
             together = len(beside) > 1 and all(each.history.value <= 0 for each, _ in beside)
             if expected > -past.change / 2 and (together or check.jumped(plausible[check.probe.tag], expected)):

@@ -3,7 +3,7 @@
 import math
 
 from models.network import INFLOW
-from twin.estimation.past import KNOWN, History, tracked
+from twin.estimation.past import KNOWN, STEP_DOWN, History, tracked
 from twin.plant.probes import Probe
 from twin.records import SensorStatus
 from twin.times import DAY, HOUR
@@ -63,6 +63,35 @@ class Failures:
         self._counts_repeats = probe.role == "plain" or self._own is not None
         self._level_pace, self._peak_kept = step / _LEVEL_MEMORY, 1 - step / _PEAK_MEMORY
         self._least_level = _CLEAR_OF_ZERO * probe.noise[0]
+        self._least, self._most_step = (_FREEZING, _WARMING) if probe.signal == "temperature" else (0.0, math.inf)
+
+    def take_sound(self, past: History, time: int, value: float) -> bool:
+        """Does what `judge` and `learn` would, if the sensor is well known and this `value` is far from any fault.
+
+        If not, it changes nothing and says so. The sensor must be `ok`, and the value below its top and `most`.
+        """
+        before, large = past.raw, past.large_step
+        size = value - before if value > before else before - value
+        if not size > 0.0 or past.swings or past.believed < _REPEATS_MEMORY:
+            return False
+        if size > _SWING_STEPS * large and self._can_swing:
+            return False
+        if self._own:
+            level, peak = past.level, past.peak * self._peak_kept
+            usual = _DEAD_IF_SUDDEN * level < value < _MOST_PULL * level and self._least < value <= peak
+            if not usual or size > self._most_step or value == past.pin:
+                return False
+            pace = 1 / (past.believed + 1 + _FILE_READINGS)
+            past.level = level + (pace if pace > self._level_pace else self._level_pace) * (value - level)
+            past.peak = peak
+        if self._can_swing:
+            past.large_step = tracked(large, size, past.believed) if size > large else large * STEP_DOWN
+        if self._counts_repeats:
+            past.repeating -= past.repeating / _REPEATS_MEMORY
+        past.raw, past.raw_repeats, past.leapt = value, 0, value > _ONE_LEAP * before
+        past.raw_since = past.believed_at = time
+        past.believed += 1
+        return True
 
     def judge(self, past: History, time: int, value: float, at_top: bool) -> SensorStatus | None:
         """What is wrong with this step's `value`, if anything. `at_top` says that it is at the top of its range."""

@@ -49,8 +49,7 @@ class Gateway:
             self.runs = [*self.runs[1 - _RUNS_KEPT :], time - self.moved]
         values, moving, memory = self.values, self.moving, _MEMORY if len(self.runs) == _RUNS_KEPT else _LEAST
         for tag, value in latest.items():
-            share, changed = moving.get(tag, 1.0), value != values.get(tag)
-            if share < 1.0 or not changed:
-                share += (changed - share) / memory
-            moving[tag], values[tag] = share, value
+            share = moving.get(tag, 1.0)
+            moving[tag] = share + ((0.0 if value == values.get(tag) else 1.0) - share) / memory
+        values.update(latest)
         self.frozen, self.moved, self.still = False, time, []

@@ -16,13 +16,14 @@ KNOWN = 24
 _QUANTILE_PACE = 0.02  # of a large change's logarithm in a step, once the first hundred readings have placed it
 _PLACED = round(2 / _QUANTILE_PACE) - 2  # readings, by which the first, long paces have come down to that
 _QUANTILE_UP, _QUANTILE_DOWN = 5.0, -0.05  # paces; their ratio makes it the change that one in a hundred exceeds
-_STEP_DOWN = math.exp(_QUANTILE_PACE * _QUANTILE_DOWN)  # which is what nearly every reading does
+STEP_DOWN = math.exp(_QUANTILE_PACE * _QUANTILE_DOWN)
+"""What `tracked` does to a large change at nearly every reading, once that is placed."""
 
 
 def tracked(large: float, change: float, cases: int) -> float:
     """The change that one reading in a hundred exceeds: `large` so far, after one more `change` in so many `cases`."""
     if cases >= _PLACED and not change > large:
-        return large * _STEP_DOWN
+        return large * STEP_DOWN
     pace = max(_QUANTILE_PACE, 2 / (cases + 2))
     if change > large:  # Never past the change itself: the first paces are long, and the way down takes weeks.
         return min(large * math.exp(pace * _QUANTILE_UP), change)

@@ -11,7 +11,7 @@ from models.arrays import Floats
 from models.ensemble.summaries import means_and_spreads
 from twin.estimation.air_meters import AirMeter
 from twin.estimation.checks import Check, Standing
-from twin.estimation.cleaning import set_aside
+from twin.estimation.cleaning import may_begin, set_aside
 from twin.estimation.forcing import Forcing
 from twin.estimation.gateway import Gateway
 from twin.estimation.pairs import Pairs
@@ -76,6 +76,12 @@ def _gathered(time: int, readings: Sequence[Reading]) -> tuple[_ByTag, _ByTag, _
 
     Then the time of its last reading of any quality.
     """
+    if readings and readings[0].time == time:  # Often each tag has one good reading, at the step's end.
+        lone = {
+            tag: float(value) for when, tag, value, good in readings if good and when == time and abs(value) < _LARGEST
+        }
+        if len(lone) == len(readings):
+            return lone, lone, {}, dict.fromkeys(lone, time)
     means: _ByTag = {}
     ages: _ByTag = {}
     last, seen = {}, {}
@@ -95,6 +101,21 @@ def _gathered(time: int, readings: Sequence[Reading]) -> tuple[_ByTag, _ByTag, _
         if tag in ages:
             ages[tag] /= count
     return means, last, ages, seen
+
+
+def _judge(
+    check: Check, time: int, value: float, mean: float, spread: float, alone: bool,
+    standing: Callable[[Probe], Standing],
+) -> bool:  # fmt: skip
+    """Sets a reading against the members' `mean` and `spread`, and tells whether it counts in the update."""
+    past = check.history
+    was_usable = past.status in USABLE
+    if check.fresh:
+        top = check.probe.range[1]
+        check.compare(time, value, top if mean > top else mean, spread, alone)
+    if not was_usable:
+        check.reconsider(time, standing(check.probe))
+    return past.status in USABLE and (check.fresh or not was_usable)
 
 
 class Screen:
@@ -119,6 +140,9 @@ class Screen:
         self._compared = [(at, probe.tag, self.checks[probe.tag]) for at, probe in enumerate(self.compared)]
         self._sensors = [(tag, check, *check.probe.scale) for tag, check in self.checks.items()]
         self._meters = {name: [self.checks[tag] for tag in tags] for name, tags in forcing.tags.items()}
+        self._sensed = [(at, name, checks) for at, (name, checks) in enumerate(self._meters.items()) if checks]
+        self._lone_meters = [(at, checks[0].probe.tag, checks[0]) for at, _, checks in self._sensed if len(checks) == 1]
+        self._shared_series = [(at, checks) for at, _, checks in self._sensed if len(checks) > 1]
         self._settings = [self._meters[name] for name in forcing.settings]
         # Only an outage can change the answer, so without any it is the same at all times.
         self._may_be_out = {
@@ -141,13 +165,17 @@ class Screen:
             if any_idle and self._is_idle(check, time, seen.get(tag), stopped):
                 continue
             if tag in means:
-                value = check.screen(time, means[tag] * scale + offset, last[tag] * scale + offset, seen[tag])
+                value, latest = means[tag] * scale + offset, last[tag] * scale + offset
                 if tag in ages:
                     lateness[tag] = ages[tag] / self._plant.step
+                if check.take_sound(time, value, latest, seen[tag]):
+                    plausible[tag] = value
+                    continue
+                passed = check.screen(time, value, latest, seen[tag])
             else:
-                value = check.screen(time, None, None, seen.get(tag))
-            if value is not None:
-                plausible[tag] = value
+                passed = check.screen(time, None, None, seen.get(tag))
+            if passed is not None:
+                plausible[tag] = passed
         for meter in self._air_meters:
             meter.verify(time, plausible)
         self.plain.follow(time, plausible)
@@ -156,7 +184,7 @@ class Screen:
         if self.pairs:
             plausible = self.pairs.corrected(time, plausible)
             labs = self.pairs.learn(time, self._series(plausible)[0], labs)
-        return Screened(time, measured, plausible, lateness, self._series(plausible), labs)
+        return tuple.__new__(Screened, (time, measured, plausible, lateness, self._series(plausible), labs))
 
     def compare(
         self,
@@ -172,35 +200,29 @@ class Screen:
         The readings of probes that are being cleaned are taken out of `plausible`.
         """
         mean, spread = means_and_spreads(expected).tolist()
-        more_air, any_step = self._setting_steps(time)
-        present = [(check, mean[at]) for at, tag, check in self._compared if tag in plausible]
-        set_aside(time, present, plausible, more_air, calm)
-        jumps = int(any_step)
-        for check, its_own in present:
-            if check.history.status == "cleaning":
-                del plausible[check.probe.tag]
-            elif check.fresh and check.jumped(plausible[check.probe.tag], its_own):
-                jumps += 1
-        used, noise, watching, steps, alone = {}, [1.0] * len(mean), [], [], jumps == 1 and calm
+        steady, alone = True, False
         for at, tag, check in self._compared:
-            past = check.history
+            if tag in plausible and (not check.is_steady(plausible[tag], mean[at]) or may_begin(check)):
+                steady, alone = False, self._count_jumps(time, mean, plausible, calm) == 1 and calm
+                break
+        used, noise, watching, steps = {}, [1.0] * len(mean), [], []
+        for at, tag, check in self._compared:
             if tag in plausible:
-                value, noise[at], was_usable = plausible[tag], check.noise(mean[at]), past.status in USABLE
-                if check.fresh:
-                    top = check.probe.range[1]
-                    check.compare(time, value, top if mean[at] > top else mean[at], spread[at], alone)
-                if not was_usable:
-                    check.reconsider(time, standing(check.probe))
-                counts = past.status in USABLE and (check.fresh or not was_usable)
-                if past.status == "saturated":  # It says nothing against members that are above its range.
-                    counts &= mean[at] < value + spread[at]
-                    np.minimum(expected[at], value, out=expected[at])
-                    (mean[at],), (spread[at],) = means_and_spreads(expected[at : at + 1]).tolist()
+                value, counts = plausible[tag], check.fresh
+                noise[at] = its_noise = check.noise(mean[at])
+                if not steady:
+                    counts = _judge(check, time, value, mean[at], spread[at], alone, standing)
+                    if check.history.status == "saturated":  # It says nothing against members above its range.
+                        counts &= mean[at] < value + spread[at]
+                        np.minimum(expected[at], value, out=expected[at])
+                        (mean[at],), (spread[at],) = means_and_spreads(expected[at : at + 1]).tolist()
+                elif counts:
+                    check.track(value - mean[at], its_noise)
                 if counts:
-                    used[at] = tuple.__new__(Used, (value, noise[at], mean[at], spread[at]))
-            watching.append(past.status in ("ok", "spike", "cleaning"))
-            steps.append(check.steps_apart)
-        return Compared(used, np.array(noise), watching, steps)
+                    used[at] = tuple.__new__(Used, (value, its_noise, mean[at], spread[at]))
+            watching.append(check.history.status in ("ok", "spike", "cleaning"))
+            steps.append(check.steps_apart())
+        return tuple.__new__(Compared, (used, np.array(noise), watching, steps))
 
     def is_guessed(self, time: int, series: str) -> bool:
         """Whether no sound sensor has read this series lately."""
@@ -214,7 +236,11 @@ class Screen:
 
     def any_guessed(self, time: int) -> bool:
         """The same for any series that has a sensor."""
-        return any(checks and self.is_guessed(time, name) for name, checks in self._meters.items())
+        for _, name, checks in self._sensed:
+            past = checks[0].history
+            if (past.last_good != time or past.status != "ok") and self.is_guessed(time, name):
+                return True
+        return False
 
     def notes(self) -> dict[str, Any]:
         return {tag: asdict(check.history) for tag, check in self.checks.items()} | {_GATEWAY: asdict(self._gateway)}
@@ -223,6 +249,19 @@ class Screen:
         self._gateway = recalled(Gateway, notes.get(_GATEWAY, {}))
         for tag in self.checks.keys() & notes.keys():
             self.checks[tag].history = recalled(History, notes[tag])
+
+    def _count_jumps(self, time: int, mean: list[float], plausible: dict[str, float], calm: bool) -> int:
+        """Of the probes, once those that are being cleaned are set aside. A step of blowers or pumps counts as one."""
+        more_air, any_step = self._setting_steps(time)
+        present = [(check, mean[at]) for at, tag, check in self._compared if tag in plausible]
+        set_aside(time, present, plausible, more_air, calm)
+        jumps = int(any_step)
+        for check, its_own in present:
+            if check.history.status == "cleaning":
+                del plausible[check.probe.tag]
+            elif check.fresh and check.jumped(plausible[check.probe.tag], its_own):
+                jumps += 1
+        return jumps
 
     def _is_idle(self, check: Check, time: int, seen: int | None, stopped: list[str]) -> bool:
         """Tells a check that its sensor is serviced, behind a frozen gateway, or in a `stopped` feed, if it is."""
@@ -250,14 +289,14 @@ class Screen:
 
     def _series(self, plausible: dict[str, float]) -> Floats:
         """Several meters of one series are averaged."""
-        series = []
-        for checks in self._meters.values():
-            total, count = 0.0, 0
-            for check in checks:
-                if check.probe.tag in plausible and check.history.status in USABLE:
-                    total, count = total + plausible[check.probe.tag], count + 1
-            series.append(total / count if count else math.nan)
-        return np.array(series)
+        series = [math.nan] * len(self._meters)
+        for at, tag, check in self._lone_meters:
+            if tag in plausible and check.history.status in USABLE:
+                series[at] = plausible[tag]
+        for at, checks in self._shared_series:
+            if values := [plausible[each.probe.tag] for each in checks if each.probe.tag in plausible and each.usable]:
+                series[at] = sum(values) / len(values)
+        return np.array(series, float)
 
     def _setting_steps(self, time: int) -> tuple[bool, bool]:
         """Whether a blower or pump has just stepped up, and whether one has stepped either way."""
