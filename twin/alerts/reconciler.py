@@ -88,13 +88,15 @@ class Reconciler:
             for condition in rule(situation):
                 watched.add(condition.key)
                 self._follow(condition, time)
-        for key in [key for key in self.open if key not in watched] if self.open else ():
-            self._clear(key, time)
+        if not watched.issuperset(self.open):
+            for key in [key for key in self.open if key not in watched]:
+                self._clear(key, time)
 
     def update(self, key: str, time: int, **changes: Any) -> None:
         alert = self.open[key]
         if not changes.items() <= vars(alert).items():
-            self.open[key] = self._changed[alert.id] = replace(alert, updated=time, **changes)
+            changes["updated"] = time
+            self.open[key] = self._changed[alert.id] = Alert(**vars(alert) | changes)
 
     def changes(self) -> list[Alert]:
         changed, self._changed = self._changed, {}
@@ -109,7 +111,8 @@ class Reconciler:
             self._raise(condition, time)
         if condition.holds:
             self._revise(condition, time)
-        if self.clearing.held(key, not condition.holds, time, condition.clear_after):
+            self.clearing.since.pop(key, None)
+        elif self.clearing.held(key, True, time, condition.clear_after):
             self._clear(key, time)
 
     def _revise(self, now: Condition, time: int) -> None:
@@ -117,6 +120,8 @@ class Reconciler:
         alert = self.open[now.key]
         severity = now.severity if RANK[now.severity] > RANK[alert.severity] else alert.severity
         if severity == alert.severity and 0 < time - alert.updated < _REWORDED_IF_CHANGED:
+            return
+        if severity == alert.severity == "notice" and _repeats(now, alert):
             return
         consequences = alert.consequences if now.consequences is None else now.consequences
         if severity != alert.severity:
@@ -138,6 +143,12 @@ class Reconciler:
         self.update(key, time, cleared=time, message=self.announced.pop(key, self.open[key].message))
         del self.open[key]
         self.clearing.since.pop(key, None)
+
+
+def _repeats(now: Condition, notice: Alert) -> bool:
+    """Whether a notice already says all this, as that of a standing limit does for days on end."""
+    said = now.message, now.seen, now.consequences or (), now.places, NOTHING.action, None
+    return said == (notice.message, notice.seen, notice.consequences, notice.places, notice.action, notice.act_by)
 
 
 def _asked(now: Condition, severity: Severity, time: int, before: Alert) -> dict[str, Any]:

@@ -56,6 +56,7 @@ class Symptoms:
         ]
         """Each oxygen probe, with its key and the longest that its aerator rests."""
         self._blankets: list[_Blanket] | None = None
+        self._at_rest = False  # No spell of low oxygen is running, and none need be asked about until one begins.
         self._ammonium = {
             tag: probe.scale.inward(plant.normal[tag][1]) if tag in plant.normal else plant.normal["effluent.nh4"][1]
             for tag, probe in plant.probes.items()
@@ -70,9 +71,14 @@ class Symptoms:
             # A checkpoint may hold a symptom of something that the plant file no longer has.
             for key in present.keys() - {each[0] for each in (*self._probes, *self._blankets)}:
                 del present[key]
+        at_rest, self._at_rest = self._at_rest and not present, True
         for key, tag, rest in self._probes:
             floor, value = floors[tag], now.trusted.get(tag)
             bad = value is not None and value < LOW_SHARE * floor and not self._is_serviced(tag, time)
+            if bad:
+                self._at_rest = False
+            elif at_rest:
+                continue
             if self._stops.overdue(key, bad, time, _DELAY, rest) or (bad and key in present):
                 present[key] = self._low_oxygen(tag, now)
             if key in present:

@@ -115,10 +115,12 @@ class Watch:
         advised = {
             key: each for key, each in self.alerts.open.items() if each.kind not in OF_SENSORS and each.needs_action
         }
+        if not advised:
+            return
         time = now.time
         again = now.news or (time % _ADVISED_EVERY == 0 and now.lasting)
         upsets = [finding.kind for finding in now.findings] if again else ()
-        if advised and any(
+        if any(
             (alert.updated == time and not alert.advice)
             or key in upsets
             or (alert.start_by is not None and time - self._plant.step < alert.start_by <= time)

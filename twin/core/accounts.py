@@ -57,7 +57,7 @@ class Accounts:
         machines, listed = self._drawn(read, now)
         if fresh:
             self._learn(fresh, machines, read)
-        if time % HOUR == 0 and self._tags.keys() - {_PRICE}:
+        if self._tags and time % HOUR == 0 and self._tags.keys() - {_PRICE}:
             self._meter = Meter(plant, self._fit.known())
         measured = WHOLE in self._held
         power = self._held[WHOLE][1] if measured else listed + meter.rest(read)
@@ -65,7 +65,12 @@ class Accounts:
         step = tuple.__new__(Spent, (hours, power * hours, (price * power + chemicals) * hours, chemicals * hours))
         self._add(quarter // QUARTERS_A_DAY, step)
         yesterday = self._yesterday if self._yesterday.hours else None
-        return EnergyUse(power, measured, price, machines, power - listed, step, self._today, yesterday, assumed)
+        use = object.__new__(EnergyUse)  # A frozen dataclass sets its fields one by one, which is slow.
+        vars(use).update(
+            power=power, measured=measured, price=price, machines=machines, rest=power - listed, step=step,
+            today=self._today, yesterday=yesterday, assumed=assumed,
+        )  # fmt: skip
+        return use
 
     def skip_gap(self) -> None:
         """What the meters taught still holds, but the last readings and the week's prices are stale."""

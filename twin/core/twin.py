@@ -88,7 +88,7 @@ class Twin:
         """
         inputs, labs, waiting = self.plant.signals.inputs, self.plant.signals.labs, iter(readings)
         reading = next(waiting, None)
-        while (end := (start := self.time) + self.plant.step) <= until:
+        while (end := (start := self._estimator.time) + self.plant.step) <= until:
             batch = []
             while reading is not None and reading.time <= end:
                 if reading.tag in inputs and (reading.time > start or reading.tag in labs):
@@ -104,7 +104,7 @@ class Twin:
 
     def _heed_entries(self, readings: list[Reading]) -> list[Reading]:
         """Before a step. Gives its readings, with entered lab results in place of the lab's own."""
-        logbook, after, self._heeded = self.logbook, self._heeded, self.time
+        logbook, after, self._heeded = self.logbook, self._heeded, self._estimator.time
         if logbook is None or not logbook.entries:
             return readings
         readings = logbook.unreplaced(readings, self.time)

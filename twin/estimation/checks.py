@@ -136,19 +136,18 @@ class Check:
             return False
         if not self._low <= value < self._sound_below or value == past.value or past.last_seen is None:
             return False
-        step, runs, can_hold = self._step, past.runs, self._can_hold
+        step, runs, can_hold, gap = self._step, past.runs, self._can_hold, float(seen - past.last_seen)
         # While most of its results have lasted one step, another such cannot make it an analyser.
         if can_hold and (last == past.last or past.changed != time - step or runs.count(step) <= _RUNS_KEPT // 2):
             return False
-        if not self.failures.take_sound(past, time, value):
+        if gap >= _OUTLIER * past.gap or not self.failures.take_sound(past, time, value):
             return False
         if can_hold:
             runs.append(step)
             if len(runs) > _RUNS_KEPT:
                 del runs[0]
             past.last, past.changed, past.last_fresh = last, time, time
-        if seen - past.last_seen != past.gap:
-            self._learn_gap(seen - past.last_seen)
+        past.gap += (gap - past.gap) / _GAP_MEMORY
         change, jitter = value - past.value, past.jitter
         bend, most = abs(change - past.change) / _BEND, _OUTLIER * jitter
         past.jitter = jitter + ((most if bend > most > 0.0 else bend) - jitter) / _JITTER_MEMORY
@@ -167,8 +166,8 @@ class Check:
         """
         past, self.fresh = self.history, True
         if seen is not None:
-            if past.last_seen is not None:
-                self._learn_gap(seen - past.last_seen)
+            if past.last_seen is not None and (gap := float(seen - past.last_seen)) != past.gap:
+                past.gap += (min(gap, _OUTLIER * past.gap or DAY) - past.gap) / min(past.count + 1, _GAP_MEMORY)
             past.last_seen = seen
         if value is None or last is None:
             return self._without_value(time, seen)
@@ -302,11 +301,6 @@ class Check:
     def mark(self, status: SensorStatus, time: int) -> None:
         if status != self.history.status:
             self.history.status, self.history.since, self.history.why = status, time, ""
-
-    def _learn_gap(self, gap: int) -> None:
-        past = self.history
-        if gap != past.gap:
-            past.gap += (min(gap, _OUTLIER * past.gap or DAY) - past.gap) / min(past.count + 1, _GAP_MEMORY)
 
     def _is_nearly_in_range(self, value: float) -> bool:
         (low, high), (floor, share), past = self.probe.range, self.probe.noise, self.history

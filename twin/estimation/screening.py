@@ -77,11 +77,11 @@ def _gathered(time: int, readings: Sequence[Reading]) -> tuple[_ByTag, _ByTag, _
     Then the time of its last reading of any quality.
     """
     if readings and readings[0].time == time:  # Often each tag has one good reading, at the step's end.
-        lone = {
-            tag: float(value) for when, tag, value, good in readings if good and when == time and abs(value) < _LARGEST
-        }
-        if len(lone) == len(readings):
-            return lone, lone, {}, dict.fromkeys(lone, time)
+        times, tags, values, sound = zip(*readings, strict=True)
+        if times.count(time) == len(times) and all(sound):
+            lone = dict(zip(tags, map(float, values), strict=True))
+            if len(lone) == len(tags) and sum(map(abs, values)) < _LARGEST:
+                return lone, lone, {}, dict.fromkeys(lone, time)
     means: _ByTag = {}
     ages: _ByTag = {}
     last, seen = {}, {}
@@ -165,9 +165,11 @@ class Screen:
             if any_idle and self._is_idle(check, time, seen.get(tag), stopped):
                 continue
             if tag in means:
-                value, latest = means[tag] * scale + offset, last[tag] * scale + offset
-                if tag in ages:
-                    lateness[tag] = ages[tag] / self._plant.step
+                value = latest = means[tag] * scale + offset
+                if last is not means:
+                    latest = last[tag] * scale + offset
+                    if tag in ages:
+                        lateness[tag] = ages[tag] / self._plant.step
                 if check.take_sound(time, value, latest, seen[tag]):
                     plausible[tag] = value
                     continue

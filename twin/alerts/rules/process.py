@@ -26,10 +26,13 @@ def _lingering(now: Situation) -> list[Alert]:
     """The alerts of upsets that the tanks are over, while the clarifier still lets their breach out."""
     if not now.open:
         return []
+    for each in now.limits.values():
+        if each.under_way:
+            break
+    else:
+        return []
     found = [each.kind for each in now.assessment.findings]
     upsets = [alert for key, alert in now.open.items() if alert.seen and key not in found and alert.needs_action]
-    if not (upsets and any(each.under_way for each in now.limits.values())):
-        return []
     return [
         alert for alert in upsets if alert.tag in now.plant.probes and now.assessment.time - alert.raised < _LINGERS
     ]

@@ -37,9 +37,13 @@ class Blowers:
         ]
         self._meters = {forcing.tags[setting][0] for _, setting, *_ in self._metered}
         self._delay = low_delay(known.plant)
+        self._at_rest = False  # No spell is running, so there is nothing to do until some air is weak.
 
     def watch(self, window: Window, cycle: Cycle, normal: Normal) -> None:
+        if self._at_rest and "aeration_failure" not in self._ledger.upsets and not self._any_weak():
+            return
         ledger, known, overdue, time = self._ledger, self._known, self._spells.overdue, cycle.time
+        self._at_rest = True
         weak, failed, witnessed, airs = [], [], False, known.influent.values
         ours = ledger.upsets.get("aeration_failure")
         for name, setting, at, starved_spell, low_spell in self._metered:
@@ -59,6 +63,7 @@ class Blowers:
                 witnessed |= oxygen == "short" or (low and oxygen == "low")
                 rest = unseen_rest(known, name) if starved or low else 0
                 ledger.suspected |= starved and not rest
+                self._at_rest &= not (starved or low)
             too_long = overdue(starved_spell, starved, time, CONFIRMED, rest)
             if overdue(low_spell, low, time, self._delay, rest) or too_long:
                 failed.append(setting)
@@ -69,6 +74,13 @@ class Blowers:
             ours.lasts = bool(ours.series)
             if ours.lasts and witnessed:
                 ours.evidence = "strong"
+
+    def _any_weak(self) -> bool:
+        airs = self._known.influent.values
+        for each in self._metered:  # noqa: SIM110 (a generator takes longer)
+            if airs.item(each[2]) < _WEAK * self._usual(each[2]):
+                return True
+        return False
 
     def _usual(self, at: int) -> float:
         """The air of the series `at`, while its blower runs."""

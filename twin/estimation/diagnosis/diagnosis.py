@@ -50,6 +50,7 @@ class Diagnosis:
         self._blowers, self._pumps = Blowers(self._ledger, known, self._stops), Pumps(self._ledger, known, self._stops)
         self._short, self._long = Trail(known, HOURS.length, known.plant.step), Trail(known, DAYS.length, DAYS.row)
         self.window = self._short.window
+        self._compared = [known.screen.checks[probe.tag] for probe in known.screen.compared]
         self._followed: dict[str, int] = {}  # the factors that an upset has moved within the windows, and until when
         self._doubted = {"state": 0, "probe": 0}  # until when the filter's state, or some probe, is in question
         forcing = known.forcing
@@ -75,8 +76,8 @@ class Diagnosis:
 
     def examine(self, cycle: Cycle) -> Iterator[Intervention]:
         """Apply each intervention as it comes: what follows reads the filter as that leaves it."""
-        ledger, known, self._time = self._ledger, self._known, cycle.time
-        self._short.add_step(cycle, not self.calm or known.screen.any_guessed(self._time))
+        ledger, known, self._time = self._ledger, self._known, cycle.screened.time
+        self._short.add_step(cycle, self._time < self._unsettled_until or known.screen.any_guessed(self._time))
         self.window = window = self._short.window
         self.normal = self._setpoints.normal(window, failing=bool(ledger.upsets and self.crippled()))
         before, earlier = self._set_aside_ended() if ledger.upsets else ({}, {})
@@ -201,8 +202,8 @@ class Diagnosis:
 
     def _is_stirred(self, cycle: Cycle) -> bool:
         """A reading that was set aside as a spike has no innovation, but it is in the window."""
-        for innovation, probe in zip(cycle.innovation.tolist(), self._known.screen.compared, strict=True):
-            if abs(innovation) > _STIRRING or self._known.screen.checks[probe.tag].history.status == "spike":
+        for innovation, check in zip(cycle.innovation.tolist(), self._compared, strict=True):
+            if abs(innovation) > _STIRRING or check.history.status == "spike":
                 return True
         return not self.calm
 

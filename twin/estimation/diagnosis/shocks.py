@@ -67,7 +67,7 @@ class Inlet:
 
     def watch(self, window: Window, cycle: Cycle) -> Iterator[Intervention]:
         """Starts and follows upsets in the ledger. Yields what to do about an inlet probe that proves false."""
-        ledger, departure, hourly = self._ledger, self._known.influent.departure, cycle.time % HOUR == 0
+        ledger, departure, hourly = self._ledger, self._known.influent.departure, cycle.screened.time % HOUR == 0
         self.routine.learn(cycle.days.item(1), cycle.screened.series)
         running = ledger.timers.since
         for each in self._watched:
@@ -81,8 +81,8 @@ class Inlet:
         ledger, name, tag, time = self._ledger, self._series[at], check.probe.tag, cycle.time
         influent, held = self._known.influent, ledger.timers.held
         # Against the plain pattern, so that a storm which dilutes less than was thought is no shock load.
-        above = float(min(influent.values[at] / influent.usual[at] - 1, influent.departure[at]))
-        bar = min(max(least, _SHOCK_SCATTERS * float(influent.scatter[at])), _HIGHEST_BAR)
+        above = float(min(influent.values[at] / influent.usual[at] - 1, influent.departure.item(at)))
+        bar = min(max(least, _SHOCK_SCATTERS * influent.scatter.item(at)), _HIGHEST_BAR)
         ours = ledger.upsets.get(kind)
         if check.history.status == "shifted" and (value := cycle.screened.plausible.get(tag)) is not None:
             if value < (1 + bar / 2) * influent.usual[at] or time - check.history.since > DAY:

@@ -7,6 +7,7 @@ from operator import itemgetter
 import numpy as np
 
 from models.arrays import Floats
+from models.compiling import unchecked
 from models.watching.rows import add_step, first_finite, move_on, sum_up
 from twin.estimation.filter import Cycle, Filter
 from twin.records.assessment import Window
@@ -15,6 +16,7 @@ from twin.times import HOUR
 
 _MOVING = Window._fields[:-1]  # all but `hours`
 _moving_parts = itemgetter(*_MOVING)
+_add_step = unchecked(add_step)
 
 
 @lru_cache(maxsize=64)
@@ -59,7 +61,7 @@ class Trail:
         ]
         rest += influent.wet.item(0), cycle.days.item(1), float(unsettled)
         old, self._numbers = self._numbers, np.empty(len(self._numbers))
-        add_step(
+        _add_step(
             old, self._numbers, self._widths, known.ensemble.means, cycle.values, self._first_setting,
             influent.departure, influent.usual, np.array(rest), self._latest,
         )  # fmt: skip

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from models.arrays import Floats, averaged
+from models.compiling import unchecked
 from models.forecasting.daily import FLOWING, HIGH, KNOWN, LEVEL, LOW, MASS, RESULTS, VOLUME, add_step
 from twin.forecast.permit import days
 from twin.forecast.permit.figures import figure, in_season, unit_of
@@ -15,7 +16,7 @@ from twin.plant.periods import day_of, midnight
 from twin.plant.plant import Plant
 from twin.plant.readouts import Readouts
 from twin.plant.terms import Term
-from twin.records import Reading
+from twin.records import USABLE, Reading
 from twin.records.assessment import Assessment
 from twin.records.memory import Views, by_name, refill
 from twin.records.permit import Account
@@ -24,6 +25,7 @@ from twin.times import DAY
 KEPT = 400
 """Days: a year, and a month for its last lab results."""
 _TYPICAL = 14  # recent days, whose flow stands in for that of a sample from a day that the twin did not see
+_add_step = unchecked(add_step)
 
 
 class Ledger:
@@ -42,6 +44,7 @@ class Ledger:
         self._results: dict[str, dict[int, tuple[int, float]]] = {t: {} for each in self._labs.values() for t in each}
         """By tag and time of sampling: the day that it counts for, and the result in the engine's unit."""
         self._readouts = Readouts(plant, [n for n in days.sources(plant) if n not in (*plant.probes, *plant.figures)])
+        self._delivered = None if plant.cycles else set(self._readouts.names)
         self._shown = [source for _, source, *_ in read_as]
         self._unmodelled = [name for name in self._names if not plant.permit.modelled(name)]
 
@@ -54,13 +57,14 @@ class Ledger:
             if name in estimates:
                 read[name] = estimates[name].p50
         for health in now.sensors.values():
-            if heard := health.usable:
+            if heard := health.status in USABLE:
                 break
         for name in self._unmodelled:
             if name not in now.sensors or not now.sensors[name].usable:
                 read.pop(name, None)
         self.add(now.time, self.plant.step, read if heard else {})
-        self.add_results(readings)
+        if self._results:
+            self.add_results(readings)
 
     def _unshown(self, now: Assessment) -> dict[str, float]:
         """What the permit needs beside the estimates.
@@ -68,7 +72,7 @@ class Ledger:
         The filter's flows are those of the step that has ended, so the model is read anew where they start and stop.
         """
         names = self._readouts.names
-        if not self.plant.cycles and all(name in now.delivered for name in names):
+        if self._delivered is not None and now.delivered.keys() >= self._delivered:
             return {name: now.delivered[name] for name in names}
         network = self.plant.network
         inputs = averaged(now.inputs)[None, :, None]
@@ -78,13 +82,14 @@ class Ledger:
 
     def add(self, time: int, span: int, read: Mapping[str, float]) -> None:
         """The `span` up to a time, in which the signals were as `read`, in their own units."""
-        self._turn_to(day_of(time - 1, self.plant.zone))
+        if (day := day_of(time - 1, self.plant.zone)) > self.today:
+            self._turn_to(day)
         values = np.array([read.get(source, math.nan) for source in self._shown], float)
-        add_step(values, self._units, self._streams, self._least, span / DAY, self._sums)
+        _add_step(values, self._units, self._streams, self._least, span / DAY, self._sums)
 
     def add_results(self, readings: Iterable[Reading]) -> None:
         """A composite counts for the day that holds most of it. A result given again replaces the first."""
-        for time, tag, value, good in readings if self._results else ():
+        for time, tag, value, good in readings:
             if tag in self._results:
                 probe = self.plant.probes[tag]
                 day = day_of(time - DAY // 2 * (probe.table.lab == "composite"), self.plant.zone)
@@ -164,8 +169,8 @@ class Ledger:
             self._results[tag] = {time: (day, value) for time, day, value in notes.get("results", {}).get(tag, ())}
 
     def _turn_to(self, day: int) -> None:
-        if (passed := min(day - self.today, KEPT)) > 0:
-            self._sums[:, : KEPT - passed] = self._sums[:, passed:].copy()
-            self._sums[:, KEPT - passed :], self.today = days.blank(1), day
-            for tag, results in self._results.items():
-                self._results[tag] = {time: each for time, each in results.items() if each[0] > day - KEPT}
+        passed = min(day - self.today, KEPT)
+        self._sums[:, : KEPT - passed] = self._sums[:, passed:].copy()
+        self._sums[:, KEPT - passed :], self.today = days.blank(1), day
+        for tag, results in self._results.items():
+            self._results[tag] = {time: each for time, each in results.items() if each[0] > day - KEPT}
