@@ -19,6 +19,7 @@ FIRST_NOISE = 0.1  # on what a probe reads, until that has adapted
 _SLUDGE_NOISE = 0.02  # on the solids, for wasting and yield that are not as stated
 _TRANSFER_SHARE, _MOST_TRANSFER = 0.3, 0.15  # of the largest process noise that goes on oxygen transfer, and its top
 _LARGEST_PUSH = 0.6  # of a state in one step, which keeps it above zero
+_METER_NOISE = 0.7  # of a meter's jitter: a step's mean of two readings has the root of half their variance
 _EXPLAINED = 1e-6  # of a row's variance: what is left of it below this is rounding
 
 _LEVEL_BITS = 10  # A draw is one of 1,024 equally likely values, which is far finer than an ensemble can show.
@@ -69,8 +70,8 @@ def _set_apart(rows: Floats, at: int, basis: Floats, count: int, shares: Floats,
     assign(rows, at, length / math.sqrt(left) if left > _EXPLAINED * whole else 0.0, rows, at, 0.0)
 
 
-@kernel
-def decorrelate(noise: Floats, apart_from: Floats, shares: Floats) -> None:
+@inner
+def _decorrelate(noise: Floats, apart_from: Floats, shares: Floats) -> None:
     """Gives each row of `noise` no mean, unit variance, and no correlation with the rows of `apart_from`.
 
     It heeds only half as many of those as there are members, and overwrites them. `shares` is room for so many numbers.
@@ -83,18 +84,19 @@ def decorrelate(noise: Floats, apart_from: Floats, shares: Floats) -> None:
         _set_apart(noise, at, apart_from, known, shares, math.sqrt(members - 1))
 
 
-@kernel
-def gather_known(read: Floats, rows: Ints, slow: Floats, fast: Floats, known: Floats) -> None:
-    """What noise must not seem to explain: these `rows` of what the members `read`, and then their factors."""
+@inner
+def _gather_known(read: Floats, rows: Ints, members: Floats, known: Floats) -> None:
+    """What noise must not seem to explain: these `rows` of what the `members` last `read`, and then their factors."""
+    factors = len(known) - len(rows)
     for at in range(len(rows)):
         assign(known, at, 1.0, read, rows[at], 0.0)
-    for at in range(len(slow)):
-        assign(known, len(rows) + at, 1.0, slow, at, 0.0)
-        add(known, len(rows) + at, 1.0, fast, at)
+    for at in range(factors):
+        assign(known, len(rows) + at, 1.0, members, len(members) - 2 * factors + at, 0.0)
+        add(known, len(rows) + at, 1.0, members, len(members) - factors + at)
 
 
-@kernel
-def disturb(
+@inner
+def _disturb(
     members: Floats, noise: Floats, kept: Floats, spreads: Floats, transfers: Bools, sizes: Floats, watching: Bools,
     bounds: Ints, sources: Ints, weights: Floats,
 ) -> None:  # fmt: skip
@@ -103,7 +105,6 @@ def disturb(
     Each part of a factor is an autoregression: it has `kept` a share of itself, and noise makes up its spread.
     The probes' rows are scaled, in place, to their `sizes`.
     The `terms_of` a matrix (states, probes + 1) say by which share of itself they and the sludge's push each state.
-
     """
     states, parts, largest = len(bounds) - 1, len(kept), 0.0
     for at in range(len(sizes)):
@@ -129,10 +130,23 @@ def disturb(
 
 
 @kernel
-def jitter_meters(key: int, values: Floats, metered: Ints, sizes: Floats, perturbed: Floats) -> None:
+def add_noise(
+    key: int, read: Floats, rows: Ints, noise: Floats, known: Floats, shares: Floats, members: Floats,
+    kept: Floats, spreads: Floats, transfers: Bools, sizes: Floats, watching: Bools,
+    bounds: Ints, sources: Ints, weights: Floats,
+) -> None:  # fmt: skip
+    """Draws `noise` by this `key`, sets it apart from what is `known`, and lets it disturb the `members`."""
+    draw_normals(key, noise)
+    _gather_known(read, rows, members, known)
+    _decorrelate(noise, known, shares)
+    _disturb(members, noise, kept, spreads, transfers, sizes, watching, bounds, sources, weights)
+
+
+@kernel
+def jitter_meters(key: int, values: Floats, metered: Ints, jitters: Floats, perturbed: Floats) -> None:
     """Gives each member the `values` (times, series), in `perturbed` (times, series, members).
 
-    At the first time, the `metered` series get normal noise of these `sizes`, and stay at zero or above.
+    At the first time, the `metered` series get normal noise for these `jitters`, and stay at zero or above.
     """
     for time in range(len(values)):
         for at in range(values.shape[1]):
@@ -142,5 +156,5 @@ def jitter_meters(key: int, values: Floats, metered: Ints, sizes: Floats, pertur
     for at in range(len(metered)):
         for member in range(perturbed.shape[2]):
             counter += _STRIDE
-            value = values[0, metered[at]] + sizes[at] * _normal(counter)
+            value = values[0, metered[at]] + _METER_NOISE * jitters[at] * _normal(counter)
             perturbed[0, metered[at], member] = 0.0 if value < 0 else value

@@ -27,7 +27,7 @@ def scratch(*shapes: tuple[int, ...]) -> tuple[Floats, ...]:
     return _scratch(get_ident(), shapes)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=64)
 def _scratch(thread: int, shapes: tuple[tuple[int, ...], ...]) -> tuple[Floats, ...]:
     return tuple(aligned(*shape) for shape in shapes)
 

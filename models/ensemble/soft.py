@@ -1,25 +1,31 @@
 """The soft sensors that every member has of its own. A kernel with `soft` fills its rows from `at`."""
 
 from models.arrays import Floats, Ints
-from models.compiling import kernel
+from models.compiling import inner, kernel
 from models.ensemble.rows import assign, get, put
-from models.lanes import WIDTH, exp, given, larger, smaller, spread
+from models.lanes import WIDTH, given, larger, smaller, spread
 
 _LEAST_LEAVING = 1e-9  # g/d of solids, which keeps the sludge age finite
 
 
 @kernel
-def factors_and_gauges(factors: Floats, shown: Ints, read: Floats, gauges: Ints, soft: Floats, at: int) -> None:
-    """The `shown` factors in percent, and the `gauges` among what the members `read`."""
-    for row in range(len(shown)):
-        for first in range(0, soft.shape[1], WIDTH):
-            put(soft, at + row, first, 100.0 * exp(get(factors, shown[row], first)))
+def read_soft(
+    state: Floats, read: Floats, production: Floats, soft: Floats, at: int,
+    gauges: Ints, solids: Floats, sizes: Floats, levels: Ints, outlets: Ints, flows: Floats,
+    oxygen: int, shares: Floats,
+) -> None:  # fmt: skip
+    """The `gauges` among what the members `read`, the sludge age if there are `outlets`, and the oxygen uptakes."""
     for row in range(len(gauges)):
-        assign(soft, at + len(shown) + row, 1.0, read, gauges[row], 0.0)
+        assign(soft, at + row, 1.0, read, gauges[row], 0.0)
+    at += len(gauges)
+    if len(outlets):
+        _sludge_age(state, solids, sizes, levels, read, outlets, flows, soft, at)
+        at += 1
+    _uptakes(production, oxygen, shares, soft, at)
 
 
-@kernel
-def sludge_age(
+@inner
+def _sludge_age(
     state: Floats, solids: Floats, sizes: Floats, levels: Ints, read: Floats, outlets: Ints, flows: Floats,
     soft: Floats, at: int,
 ) -> None:  # fmt: skip
@@ -43,8 +49,8 @@ def sludge_age(
         put(soft, at, first, held / leaving)
 
 
-@kernel
-def uptakes(production: Floats, oxygen: int, shares: Floats, soft: Floats, at: int) -> None:
+@inner
+def _uptakes(production: Floats, oxygen: int, shares: Floats, soft: Floats, at: int) -> None:
     """Sums of the `oxygen` in the `production` (tanks, components, members), by `shares` (sums, tanks)."""
     for row in range(len(shares)):
         for first in range(0, soft.shape[1], WIDTH):

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
+from models.arrays import packer, unpacked, writer
 from models.ensemble.bounds import bound, cap_sums, pools_fed, signal_ceilings, terms_of
-from models.ensemble.innovations import adapt, measure
+from models.ensemble.innovations import heed
 from models.ensemble.kalman import assimilate
-from models.ensemble.noise import decorrelate, disturb, draw_normals, jitter_meters
-from models.ensemble.soft import blanket_heights, sludge_age, uptakes
+from models.ensemble.noise import add_noise, draw_normals, jitter_meters
+from models.ensemble.soft import blanket_heights, read_soft
 from models.ensemble.summaries import means_and_spreads, quantiles, shown_bands, sum_up
 
 
@@ -50,38 +51,49 @@ def test_draws_are_standard_normal_and_unrelated_from_key_to_key():
     assert np.abs(np.corrcoef([flat, np.roll(flat, 1), other.ravel()])[0, 1:]).max() < 0.02
 
 
+def disturbed(members, read, sizes, watching, pushed):
+    """Gives the noise that was added to three states and one factor. The probes' and the sludge's rows are scaled."""
+    noise, known = np.empty((3 + len(read), members.shape[1])), np.empty((1 + len(read), members.shape[1]))
+    parts = np.array([0.8, 0.6]), np.full(2, 0.05), np.array([False, True])
+    room = noise, known, np.empty(members.shape[1])
+    add_noise(7, read, np.arange(len(read)), *room, members, *parts, sizes, watching, *terms_of(pushed))
+    return noise
+
+
 def test_process_noise_is_unrelated_to_what_is_known():
-    known, noise = normals(5, 29), normals(3, 29, seed=1)
-    known[3] = 2 * known[0] + 1
-    decorrelate(noise, known.copy(), np.empty(29))
-    assert np.abs(np.corrcoef(noise, known)[:3, 3:]).max() < 1e-4
-    assert noise.mean(axis=1) == pytest.approx(0) and noise.std(axis=1, ddof=1) == pytest.approx(1)
+    members, read = normals(5, 29), normals(4, 29, seed=1)
+    read[3] = 2 * read[0] + 1
+    known = np.vstack([read, members[3] + members[4]])
+    noise = disturbed(members, read, np.ones(4), np.ones(4, bool), np.zeros((3, 5)))
+    assert np.abs(np.corrcoef(noise, known)[:7, 7:]).max() < 1e-4 and noise.mean(axis=1) == pytest.approx(0)
 
 
 def test_noise_pushes_states_by_a_share_and_lets_factors_wander():
-    members, noise, pushed = 5 + normals(5, 19), normals(5, 19, seed=1), np.array([[1.0, 0, 0], [0.5, 1, 0], [0, 0, 1]])
-    kept, sizes, watching = np.array([0.8, 0.6]), np.array([0.4, 0.9]), np.array([True, False])
-    states = members[:3] * (1 + np.clip(pushed @ (noise[2:] * [[0.4], [0.1], [0.02]]), -0.6, 0.6))
-    factors = kept[:, None] * members[3:] + [[0.6 * 0.05], [0.8 * 0.3 * 0.4]] * noise[:2]
-    disturb(members, noise, kept, np.full(2, 0.05), np.array([False, True]), sizes, watching, *terms_of(pushed))
-    assert members == pytest.approx(np.vstack([states, factors]))
+    before, pushed = 5 + normals(5, 19), np.array([[1.0, 0, 0], [0.5, 1, 0], [0, 0, 1]])
+    members = before.copy()
+    noise = disturbed(members, normals(2, 19, seed=1), np.array([0.4, 0.9]), np.array([True, False]), pushed)
+    assert noise.std(axis=1, ddof=1) == pytest.approx([1, 1, 0.4, 0.1, 0.02])
+    assert members[:3] == pytest.approx(before[:3] * (1 + np.clip(pushed @ noise[2:], -0.6, 0.6)))
+    assert members[3:] == pytest.approx([[0.8], [0.6]] * before[3:] + [[0.6 * 0.05], [0.8 * 0.3 * 0.4]] * noise[:2])
 
 
 def test_a_meter_jitters_only_at_the_start_and_never_below_zero():
     values, perturbed = np.array([[np.nan, 1.0], [3.0, 4.0]]), np.empty((2, 2, 4001))
-    jitter_meters(0, values, np.array([1]), np.array([2.0]), perturbed)
+    jitter_meters(0, values, np.array([1]), np.array([2 / 0.7]), perturbed)
     assert np.quantile(perturbed[0, 1], [0, 0.25, 0.5, 0.8413]) == pytest.approx([0, 0, 1, 3], abs=0.15)
     assert np.isnan(perturbed[0, 0]).all() and (perturbed[1].T == [3, 4]).all()
 
 
-def test_probes_side_by_side_adapt_to_their_mean_innovation():
+@pytest.mark.parametrize(("needed", "apart", "inflation"), [(0.1, 50, 1), (0.6, 2, 9), (0.6, 10, 4), (0.6, 50, 1)])
+def test_probes_side_by_side_adapt_to_their_mean_innovation(needed, apart, inflation):
     used, innovation, shortfall = np.array([0, 1]), np.empty(3), np.ones(3)
-    seen = np.array([[20.0, 3, 5, 4], [0, 3, 5, 4]])
-    measure(used, seen, np.array([True, True, False]), innovation, shortfall)
+    seen, watching = np.array([[20.0, 3, 5, 4], [0, 3, 5, 4]]), np.array([True, True, False])
+    bias, noise, steps, weight = np.zeros(3), np.array([0.1, needed, 2]), np.array([1.0, apart, 1]), min(apart, 10)
+    probes = steps, watching, np.array([0, 0, 2]), shortfall, bias, noise, np.ones(3)
+    assert heed(used, used, seen, True, innovation, *probes) == pytest.approx(inflation)
     assert (innovation.tolist(), shortfall.tolist()) == ([3, -1, 0], [4, 0, 0])
-    bias, noise, last = np.zeros(3), np.full(3, 0.1), np.ones(3)
-    adapt(used, np.array([0, 0, 2]), innovation, np.array([1.0, 50, 1]), True, bias, noise, last)
-    assert bias == pytest.approx([0.05, 0.5, 0]) and noise == pytest.approx(0.1 * np.exp([0.0085, 0.085, 0]))
+    assert bias == pytest.approx([0.05, 0.05 * weight, 0])
+    assert noise == pytest.approx([0.1, needed, 2] * np.exp([0.0085, 0.0085 * weight, 0]))
 
 
 def test_bounds_keep_a_factor_its_spread():
@@ -121,16 +133,27 @@ def test_summaries():
 
 
 def test_sludge_age_and_oxygen_uptake():
-    state, read, production, soft = np.exp(normals(5, 19)), np.exp(normals(4, 19)), normals(2, 3, 19), np.empty((2, 19))
+    state, read, production, soft = np.exp(normals(5, 19)), np.exp(normals(4, 19)), normals(2, 3, 19), np.empty((3, 19))
     solids, sizes, outlets = np.array([0.5, 1.0]), np.array([100.0, 20.0]), np.array([[0, 1], [2, 3]])
-    sludge_age(state, solids, sizes, np.array([-1, 4]), read, outlets, np.array([np.nan, 7.0]), soft, 0)
-    uptakes(production, 2, np.array([[0.25, 0.75]]), soft, 1)
+    sludge = solids, sizes, np.array([-1, 4]), outlets, np.array([np.nan, 7.0])
+    read_soft(state, read, production, soft, 0, np.array([2]), *sludge, 2, np.array([[0.25, 0.75]]))
     held = 100 * solids @ state[:2] + 20 * state[4] * (solids @ state[2:4])
-    assert soft[0] == pytest.approx(held / (read[0] * read[1] + 7 * read[3]))
-    assert soft[1] == pytest.approx([0.25, 0.75] @ production[:, 2])
+    assert (soft[0] == read[2]).all()
+    assert soft[1] == pytest.approx(held / (read[0] * read[1] + 7 * read[3]))
+    assert soft[2] == pytest.approx([0.25, 0.75] @ production[:, 2])
 
 
 def test_a_layer_counts_towards_the_blanket_from_half_the_threshold():
     solids, heights = np.array([[100.0, 2250, 9000], [3000, 1500, 0]])[..., None].repeat(9, 2), np.empty((2, 9))
     blanket_heights(solids, 3000.0, 0.4, heights)
     assert heights == pytest.approx(np.array([[0.6] * 9, [0.4] * 9]))
+
+
+def test_packed_arrays_stay_as_they_were():
+    flags, numbers, none = np.array([True, False, True]), np.empty((2, 2)), np.empty((0, 4))
+    write, (pack, layout) = writer(numbers), packer([flags, none, numbers])
+    writer(none)()
+    write(1, 2, 3, 4.5)
+    packed = pack()
+    write(0, 0, 0, 0)
+    assert [each.tolist() for each in unpacked(packed, layout)] == [[True, False, True], [], [[1, 2], [3, 4.5]]]

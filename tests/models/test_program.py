@@ -7,7 +7,7 @@ from models.driving.program import Program
 from models.kinetics.expressions import parse
 
 
-@pytest.mark.parametrize("members", [1, 5, 16, 37])
+@pytest.mark.parametrize("members", [1, 5, 16, 37, 129])
 def test_formulas_give_what_numpy_gives_whichever_arrays_are_shared(members):
     random = np.random.default_rng(0)
     whole, timeless, shared = (random.uniform(0.5, 2, s) for s in ((3, 2, members), (1, 1, members), (3, 1, 1)))

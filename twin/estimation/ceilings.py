@@ -9,7 +9,7 @@ from itertools import repeat
 
 import numpy as np
 
-from models.arrays import Floats, Ints
+from models.arrays import Floats, Ints, writer
 from models.ensemble.bounds import cap_sums, follow_peaks, pools_fed, signal_ceilings, terms_of
 from models.kinetics import Kinetics
 from twin.estimation.forcing import Forcing
@@ -66,7 +66,8 @@ class Ceilings:
         self._signals = list(dict.fromkeys(probe.signal for probe in probes))
         self._signal_of = {probe.tag: self._signals.index(probe.signal) for probe in probes}
         self._read_signals = np.array([*self._signal_of.values()], int)
-        self._peaks = np.zeros(len(self._signals))
+        self._peaks, self._readings = np.zeros(len(self._signals)), np.empty(len(probes))
+        self._set_readings = writer(self._readings)
         held = np.array([self._held_by(signal) for signal in self._signals]).reshape(-1, len(pools))
         self._per_peak, self._tanks = np.ascontiguousarray(_ABOVE_READING * held.T), len(plant.layout.tanks)
         self._tops = self._fed, self._per_peak, self._peaks, np.empty(len(pools))  # what sets them, and room for them
@@ -84,8 +85,8 @@ class Ceilings:
 
     def follow(self, trusted: Mapping[str, float]) -> None:
         """On every step: old peaks fade, and the feeds and the `trusted` readings set new ones."""
-        readings = np.array([*map(trusted.get, self._signal_of, repeat(0.0))], float)
-        follow_peaks(self._kept, self._fed, self._feeding, self._peaks, self._read_signals, readings)
+        self._set_readings(*map(trusted.get, self._signal_of, repeat(0.0)))
+        follow_peaks(self._kept, self._fed, self._feeding, self._peaks, self._read_signals, self._readings)
 
     def vouch(self, tag: str, result: float) -> None:
         """Raises the ceilings, where they are too low for this lab result."""

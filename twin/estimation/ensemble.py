@@ -2,22 +2,23 @@
 
 import math
 from collections.abc import Callable
-from itertools import chain, compress
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import Bools, Floats, Ints, averaged
+from models.arrays import Bools, Floats, Ints, averaged, writer
+from models.compiling import unchecked
 from models.ensemble.bounds import bound, terms_of
-from models.ensemble.innovations import adapt, measure
+from models.ensemble.innovations import WELL_MODELLED, heed
 from models.ensemble.kalman import assimilate
-from models.ensemble.noise import FIRST_NOISE, decorrelate, disturb, draw_normals, gather_known
+from models.ensemble.noise import FIRST_NOISE, add_noise
 from models.ensemble.rows import scratch
 from models.ensemble.summaries import anomalies, sum_up
 from models.lanes import aligned
 from twin.estimation.forcing import UPSET_SPREAD, Forcing
 from twin.estimation.localisation import localisation_of, observed_by, rows_read, solid_rows
-from twin.estimation.screening import Compared
+from twin.estimation.screening import Compared, Used
 from twin.plant.probes import Probe
 from twin.records.memory import Views, by_name
 from twin.times import DAY
@@ -35,25 +36,23 @@ _SPIN_UP_DAYS = 0.5
 
 _SLOW_DAYS = 40.0  # the memory of a slow factor: a few sludge ages
 
-# Inflation of the readings' variance, for what the probes do not read directly.
-_WELL_MODELLED = 0.2  # of process noise, up to which there is none
-_MOST_INFLATION = 40.0  # about the number of readings in the hours over which a model's errors follow each other
-
 _SLOW_IN_UPSETS = 0.1  # of the slow factors' gain while an upset moves a fast one, so that they do not keep it after
 _BEYOND_LIMIT = 0.4  # of a factor's logarithm: how far a member may pass the limit that holds for the mean
 _ABSURD = 1e8  # in the engine's units: no state is so large
+_add_noise, _heed = unchecked(add_noise), unchecked(heed)
 
 
 class _Weighting(NamedTuple):
     """How readings enter the update. It is the same from step to step, until a probe drops out or an upset begins.
 
-    The `used` probes have a reading, and those that are watching as well bring `news` of the model. `in_use` marks the
-    probes that are either. The `localisation` is (rows, used probes), and `direct` rows get no inflation.
+    The `used` probes have a reading, and those that are watching as well bring `news` of the model. `see` fills `seen`
+    with a row for each. The `localisation` is (rows, used probes), and `direct` rows get no inflation.
     """
 
     used: Ints
     news: Ints
-    in_use: list[bool]
+    seen: Floats
+    see: Callable[..., None]
     localisation: Floats
     direct: Bools
 
@@ -85,7 +84,6 @@ class Ensemble:
         self._solid = solid_rows(network)
         self._reads = np.array([rows_read(network, probe) for probe in probes]).reshape(len(probes), states)
         pushed = np.column_stack([self._reads.T * ~self._solid[:, None], self._solid])
-        self._pushed = terms_of(math.sqrt(self._days) * pushed)
         localisation = [localisation_of(forcing, self._solid, probe) for probe in probes]
         self._localisation = np.array(localisation).reshape(len(probes), len(self.members)).T
         self._transfer = np.array([name.endswith(".transfer") for name in forcing.factors])
@@ -94,7 +92,6 @@ class Ensemble:
         self._direct = np.concatenate([self._reads.any(axis=0), np.zeros(factors, bool), self._transfer])
         self.process_noise = np.full(len(probes), FIRST_NOISE)
         self._innovation = np.zeros((2, len(probes)))
-        self._last_innovation = self._innovation[0]
         self.bias = np.zeros(len(probes))
         self.watching = np.zeros(len(probes), bool)
         self._shortfall = np.zeros(len(probes))
@@ -105,6 +102,15 @@ class Ensemble:
         self._observed = np.array(observed, bool).reshape(len(probes), len(self.members)).T
         members = self.members.shape[1]
         self._noise_shapes = (2 * factors + len(probes) + 1, members), (len(probes) + factors, members), (members,)
+        self._disturbed = (
+            self.members, self._kept, self._spreads, self._transfers, self.process_noise, self.watching,
+            *terms_of(math.sqrt(self._days) * pushed),
+        )  # fmt: skip
+        steps = np.ones(len(probes))
+        self._set_steps = writer(steps)
+        self._of_probes = (
+            steps, self.watching, self._spots, self._shortfall, self.bias, self.process_noise, self._innovation[0]
+        )  # fmt: skip
         self._case: object = None
         self._weighting: _Weighting
 
@@ -115,7 +121,7 @@ class Ensemble:
     @property
     def well_modelled(self) -> Bools:
         """For each probe, whether the model follows it with little process noise."""
-        return self.process_noise <= _WELL_MODELLED
+        return self.process_noise <= WELL_MODELLED
 
     def start(self, random: np.random.Generator, day: float) -> None:
         """From the steady state at a local `day`, with all the uncertainty of a twin that has seen nothing."""
@@ -136,17 +142,14 @@ class Ensemble:
         sum_up(self.members, self.means, self.factors)
 
     def add_process_noise(self, key: int, read: Floats, rows: Ints) -> None:
-        """For one step, drawn by this `key`. The probes are at these `rows` of what the members last `read`."""
+        """For one step, drawn by this `key`. The probes are at these `rows` of what the members last `read`.
+
+        Both arrays must be contiguous.
+        """
         if left := self._spin_up.item():
             self._spin_up[0] = max(left - self._days / _SPIN_UP_DAYS, 0.0)
         noise, known, shares = scratch(*self._noise_shapes)
-        draw_normals(key, noise)
-        gather_known(read, rows, self.slow, self.fast, known)
-        decorrelate(noise, known, shares)
-        disturb(
-            self.members, noise, self._kept, self._spreads, self._transfers, self.process_noise, self.watching,
-            *self._pushed,
-        )  # fmt: skip
+        _add_noise(key, read, rows, noise, known, shares, *self._disturbed)
         if any(self._shortfall.tolist()):
             # A share of nothing is nothing, so a state far below its reading gets noise in proportion to the gap.
             pushes = noise[len(self._kept) : -1]
@@ -164,22 +167,14 @@ class Ensemble:
         if case != self._case:
             self.watching[:] = compared.watching
             self._case, self._weighting = case, self._weigh(case[0])
-        used, news, in_use, localisation, direct = self._weighting
-        seen = np.fromiter(chain(*compared.used.values()), float, 4 * len(used)).reshape(-1, 4)
-        innovation = np.empty(len(in_use))
-        measure(used, seen, self.watching, innovation, self._shortfall)
+        used, news, seen, see, localisation, direct = self._weighting
+        see(*chain(*compared.used.values()))
+        self._set_steps(*compared.steps)
+        innovation = np.empty(len(self.probes))
+        inflation = _heed(used, news, seen, bool(calm), innovation, *self._of_probes)
         if compared.used:
-            # Where much process noise is needed, the model is missing something. Its innovations then follow each
-            # other for hours and hold far less news than their number suggests, for all but the states that are read.
-            indirect = (max(compress(self.process_noise.tolist(), in_use)) / _WELL_MODELLED) ** 2
-            inflation = 1.0
-            if indirect > 1:
-                sparsest = max(compared.steps[at] for at in compared.used)  # Sparse readings are few.
-                inflation = max(min(indirect, _MOST_INFLATION / sparsest), 1.0)
             assimilate(self.members, expected, used, seen, localisation, direct, inflation)
             self._bound()
-            steps = np.array(compared.steps, float)
-            adapt(news, self._spots, innovation, steps, calm, self.bias, self.process_noise, self._last_innovation)
         return innovation
 
     def assimilate_slowly(self, expected: Floats, reading: float, noise: float) -> None:
@@ -194,18 +189,22 @@ class Ensemble:
         self.members += (mean - averaged(self.members))[:, None]
         self._bound()
 
-    def move_to(self, state: Floats, lost: Bools, random: Callable[[], np.random.Generator], day: float) -> str | None:
-        """Takes a run's `state`. Replaces lost or absurd members, or starts again if most are. Says what it did."""
+    def move_to(self, state: Floats, lost: Bools, key: int, day: float) -> str | None:
+        """Takes a run's `state`. Replaces lost or absurd members, or starts again if most are. Says what it did.
+
+        Whatever that needs is drawn by the `key`.
+        """
         self.state[:] = state
         if sum_up(self.members, self.means, self.factors) < _ABSURD**2:  # the quickest way to see that all is well
             return None
         lost = lost | ~(np.abs(self.members).max(axis=0) < _ABSURD)
         if not lost.any():
             return None
+        random = np.random.default_rng(key)
         if lost.mean() > 0.5:
-            self.start(random(), day)
+            self.start(random, day)
             return "the filter diverged, so the twin started again from the steady state"
-        self.members[:, lost] = self.members[:, random().choice(np.flatnonzero(~lost), int(lost.sum()))]
+        self.members[:, lost] = self.members[:, random.choice(np.flatnonzero(~lost), int(lost.sum()))]
         self.sum_up()
         return f"{lost.sum()} of {len(lost)} members did not stay finite, and were replaced by others"
 
@@ -232,8 +231,8 @@ class Ensemble:
         if len(moved):
             localisation[moved[self._moves_solids[moved]] - count] = 1.0
             localisation[-2 * count : -count] *= _SLOW_IN_UPSETS
-        places = np.array(used, int)
-        return _Weighting(places, places[self.watching[places]], in_use.tolist(), localisation, direct)
+        places, seen = np.array(used, int), np.empty((len(used), len(Used._fields)))
+        return _Weighting(places, places[self.watching[places]], seen, writer(seen), localisation, direct)
 
     def _bound(self) -> None:
         bound(self.members, self._network.concentrations, self.forcing.factor_limits, _BEYOND_LIMIT)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from models.arrays import Floats, averaged
+from models.ensemble.rows import scratch
 from models.ensemble.summaries import shown_bands
 from twin.estimation.diagnosis.diagnosis import Diagnosis
 from twin.estimation.fields import Field
@@ -24,9 +25,11 @@ from twin.plant.terms import FLOW
 from twin.records import Band, Reading, TankField
 from twin.records.assessment import Assessment, Belief, Draws, Finding, generator
 from twin.records.corrections import Correction
-from twin.records.deferred import deferred
+from twin.records.deferred import at_once, deferred
 from twin.records.memory import Views, refill
 from twin.times import DAY, HOUR, local_days
+
+_new_assessment, _new_belief = at_once(Assessment), at_once(Belief)
 
 
 class Estimator:
@@ -46,7 +49,11 @@ class Estimator:
         self._scales = np.array([probe.scale if probe else (1.0, 0.0) for probe in probes], float)
         self._estimated = self.filter.read[: len(probes)]
         self._soft_sensors = SoftSensors(self.forcing, self.filter.readouts.row)
-        self._delivering = {name: self.filter.readouts.row[name] for name in (*Meter(plant).names, FLOW)}
+        rows = len(probes) + len(self._soft_sensors.names)
+        self._band_shapes = (rows, plant.file.twin.members), (len(Band._fields), rows)
+        self._factors, self._wet = self.filter.ensemble.factors[None], self.filter.influent.wet[None, None]
+        self._delivered = [*Meter(plant).names, FLOW]
+        self._delivered_rows = [self.filter.readouts.row[name] for name in self._delivered]
         self._offsets: dict[str, float] = {}
         self.remarks: list[str] = []
 
@@ -134,41 +141,42 @@ class Estimator:
         known, ensemble = self.filter, self.filter.ensemble
         if self._fields or not self._offsets:  # Only a field moves them.
             self._offsets = dict(zip(known.names, known.offsets.tolist(), strict=False))
-        return Belief(
-            self.time, self._seed, ensemble.members.copy(), ensemble.fast_spread.copy(),
-            deferred(known.influent.state_later(self.time)), self._offsets,
-            self._diagnosis.crippled(), known.tendency.state(),
-            dict(zip(known.ceilings.names, ceilings.tolist(), strict=True)),
-        )  # fmt: skip
+        return _new_belief(
+            time=self.time,
+            seed=self._seed,
+            members=ensemble.members.copy(),
+            fast_spread=ensemble.fast_spread.copy(),
+            influent=deferred(known.influent.state_later(self.time)),
+            offsets=self._offsets,
+            crippled=self._diagnosis.crippled(),
+            tendency=known.tendency.state(),
+            ceilings=dict(zip(known.ceilings.names, ceilings.tolist(), strict=True)),
+        )
 
     def _assess(self, cycle: Cycle) -> Assessment:
-        known, diagnosis = self.filter, self._diagnosis
-        ceilings, read, inputs = (
-            known.ceilings.of_names(known.ensemble.state),
-            known.mean_read.tolist(),
-            cycle.inputs[1],
-        )
-        estimates, soft = self._bands(cycle.values, inputs, ceilings)
-        estimates.update(self._screen.plain.estimates())
-        soft.update(self._screen.pairs.soft())
-        return Assessment(
-            self._belief(ceilings),
-            cycle.screened.measured,
-            cycle.trusted,
-            estimates,
-            soft,
-            {tag: check.health for tag, check in self._screen.checks.items()},
-            diagnosis.findings(),
-            diagnosis.calm,
-            diagnosis.suspected,
-            diagnosis.news,
-            diagnosis.window,
-            cycle.values[1],
-            inputs,
-            diagnosis.normal,
-            corrections=self._screen.pairs.corrections(),
-            excursions=self._screen.plain.excursions(),
-            delivered={name: read[row] for name, row in self._delivering.items()},
+        known, diagnosis, screen = self.filter, self._diagnosis, self._screen
+        ceilings = known.ceilings.of_names(known.ensemble.state)
+        estimates, soft = self._bands(cycle, ceilings)
+        estimates.update(screen.plain.estimates())
+        soft.update(screen.pairs.soft())
+        return _new_assessment(
+            belief=self._belief(ceilings),
+            measured=cycle.screened.measured,
+            trusted=cycle.trusted,
+            estimates=estimates,
+            soft=soft,
+            sensors={tag: check.health for tag, check in screen.checks.items()},
+            findings=diagnosis.findings(),
+            calm=diagnosis.calm,
+            suspected=diagnosis.suspected,
+            news=diagnosis.news,
+            window=diagnosis.window,
+            drivers=cycle.values[1],
+            inputs=cycle.inputs[1],
+            normal=diagnosis.normal,
+            corrections=screen.pairs.corrections(),
+            excursions=screen.plain.excursions(),
+            delivered=dict(zip(self._delivered, map(known.mean_read.item, self._delivered_rows), strict=True)),
         )
 
     def _step_fields(self, cycle: Cycle) -> None:
@@ -182,14 +190,13 @@ class Estimator:
                     above, row = field.correct(probe, cycle.trusted.get(probe.tag)), known.readouts.row[probe.tag]
                     known.offsets[row] += min(24 * days, 1.0) * (above - known.offsets[row])
 
-    def _bands(self, values: Floats, inputs: Floats, ceilings: Floats) -> tuple[dict[str, Band], dict[str, Band]]:
+    def _bands(self, cycle: Cycle, ceilings: Floats) -> tuple[dict[str, Band], dict[str, Band]]:
         """The estimates and the soft sensors, whose members are sorted together."""
         known, sensors, count = self.filter, self._soft_sensors, len(self._estimated)
-        rows = count + len(sensors.names)
-        members, points = np.empty((rows, known.read.shape[1])), np.empty((len(Band._fields), rows))
+        members, points = scratch(*self._band_shapes)
         members[:count] = self._estimated
-        ensemble, wet = known.ensemble, known.influent.wet.item()
-        sensors.fill(members[count:], ensemble.state, ensemble.factors, known.read, values, wet, inputs)
+        values, inputs = cycle.values[1:, :, None], cycle.inputs[1:]
+        sensors.fill(members[count:], known.ensemble.state, known.read, values, self._factors, self._wet, inputs)
         members.sort()
         shown_bands(members, known.ceilings.rows, ceilings, self._scales, points)
         bands = map(tuple.__new__, repeat(Band), zip(*points.tolist(), strict=True))  # `Band._make`, without its checks

@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import partial
+from operator import attrgetter
 
 import numpy as np
 
-from models.arrays import Floats, averaged
+from models.arrays import Floats, averaged, writer
 from models.ensemble.noise import jitter_meters
-from models.ensemble.strengths import usual_strengths
+from models.ensemble.rows import scratch
 from models.ensemble.summaries import show
 from models.estimation.tracking import join_ends
 from models.network import INFLOW
@@ -31,14 +31,14 @@ from twin.plant.plant import Plant
 from twin.plant.probes import Probe
 from twin.plant.readouts import Readouts
 from twin.records import USABLE
-from twin.records.assessment import Draws, generator, key_of
+from twin.records.assessment import Draws, key_of
 from twin.records.memory import Views
 from twin.times import DAY, HOUR, QUARTER, local_day
 
-_METER_NOISE = 0.7  # of a meter's jitter: a step's mean of two readings has the root of half their variance
 _AT_LIMIT = 0.04  # of a controller's span, within which its output counts as at a limit
 _SETPOINT_SPAN = 6 * HOUR  # over which a loop's signal is averaged into its set-point
 _SETPOINT_PULL = 0.5  # g/m3: the most that one reading counts for, so that a spike does not move the set-point
+_JITTER = attrgetter("history.jitter")
 
 
 def shown_names(plant: Plant) -> list[str]:
@@ -104,19 +104,19 @@ class Filter:
         self._first_tags = [(at, tags[0]) for at, tags in enumerate(forcing.tags.values()) if tags]
         self._controlled, self._punctual = np.flatnonzero(forcing.controlled).tolist(), np.zeros(len(forcing.series))
         self._sensed = [name for name in (INFLOW, *forcing.measures) if forcing.tags[name]]
+        self._sampled = {probe.drives for probe in self.labs.probes}
         self._spreads_for: object = None
         self._no_offsets = self.offsets.tobytes()
         # Views in the shapes that `Forcing` takes, which have an axis for the time.
         self._factors, self._wet = self.ensemble.factors[None], self.influent.wet[None]
-        # Views of the influent's measures: their pattern, and the means of their factors' slow and fast parts.
-        self._usual, self._strengths = (
-            self.influent.usual[forcing.strengths],
-            self.ensemble.mean_slow[: len(forcing.measures)],
-        )
+        self._usual = self.influent.usual[None]
+        # Views of the means of the slow and fast parts of the factors on the influent's measures.
+        self._strengths = self.ensemble.mean_slow[: len(forcing.measures)]
         self._departures, self._none = self.ensemble.mean_fast[: len(forcing.measures)], np.zeros(len(forcing.measures))
         settings = range(forcing.strengths.stop, forcing.patterned)
         metered = [at for at in settings if not forcing.series[at].endswith(".run")]
-        self._metered = np.array(metered, int)
+        self._metered, self._jitters = np.array(metered, int), np.empty(len(metered))
+        self._set_jitters, self._jittered = writer(self._jitters), (2, len(forcing.series), plant.file.twin.members)
         self._meters = [screen.checks[forcing.tags[forcing.series[at]][0]] for at in metered]
         self._loops = self._inferred_loops()
         self.reseeded: list[str] = []
@@ -128,12 +128,13 @@ class Filter:
         before = self.influent.values.copy()
         self.influent.observe(time, plant.step, screened.series, screened.plausible)
         self._set_spreads(time)
-        ensemble.add_process_noise(key_of(self._seed, time, Draws.FILTER), self.read, self.compared_rows)
+        key = key_of(self._seed, time, Draws.FILTER)
+        ensemble.add_process_noise(key, self.read, self.compared_rows)
         start, end = local_day(time - plant.step, plant.zone), local_day(time, plant.zone)
         days, values = np.array((start, end)), self._ends(before, screened)
         inputs = self._inputs(time, days, values)
         run = plant.network.run(ensemble.state, self._span, inputs, self.compared_readouts.wanted, TOLERANCE)
-        note = ensemble.move_to(run.state, run.lost, partial(generator, self._seed, time, Draws.FILTER), end)
+        note = ensemble.move_to(run.state, run.lost, key, end)
         expected = self._expected(self.compared_readouts.finish(run.values), screened.lateness)
         return Cycle(screened, days, values, inputs, expected, [note] if note else [])
 
@@ -208,12 +209,12 @@ class Filter:
 
     def _known_strengths(self) -> dict[str, float]:
         """The influent's measures that a probe reads, or that lab results have corrected."""
-        strengths, sampled = {}, {probe.drives for probe in self.labs.probes}
-        for at, name in enumerate(self.forcing.measures):
-            if self.influent.heard[1 + at]:
-                strengths[name] = float(self.influent.values[1 + at])
-            elif name in sampled:
-                strengths[name] = float(self.forcing.usual[1 + at] * math.exp(self._strengths[at]))
+        strengths, heard, values = {}, self.influent.heard.tolist(), self.influent.values.tolist()
+        for at, name in enumerate(self.forcing.measures, 1):
+            if heard[at]:
+                strengths[name] = values[at]
+            elif name in self._sampled:
+                strengths[name] = self.forcing.usual.item(at) * math.exp(self._strengths.item(at - 1))
         return strengths
 
     def _read_members(self, cycle: Cycle) -> None:
@@ -221,7 +222,7 @@ class Filter:
         ensemble = self.ensemble
         if self.ceilings.hold(ensemble.state, math.exp(max([0.0, *self._strengths.tolist()]))):
             ensemble.sum_up()
-        run = self.plant.network.run(ensemble.state, self._instant, cycle.inputs[1:], self.readouts.wanted)
+        run = self.plant.network.run(ensemble.state, self._instant, cycle.inputs[1:], self.readouts.wanted, TOLERANCE)
         read = self.readouts.finish(run.values)
         self.forcing.fill_strengths(self.readouts, read, cycle.values[1:, :, None], self._factors, self._wet)
         show(np.ascontiguousarray(read), self.offsets, self.read, self.mean_read)
@@ -267,11 +268,10 @@ class Filter:
         return values
 
     def _inputs(self, time: int, days: Floats, values: Floats) -> Floats:
-        sizes = np.array([_METER_NOISE * meter.history.jitter for meter in self._meters], float)
-        perturbed = np.empty((2, values.shape[1], self.read.shape[1]))
-        jitter_meters(key_of(self._seed, time, Draws.METERS), values, self._metered, sizes, perturbed)
-        usual = np.empty((1, len(self._usual)))
-        usual_strengths(self._usual, self._strengths, usual)
+        self._set_jitters(*map(_JITTER, self._meters))
+        (perturbed,) = scratch(self._jittered)
+        jitter_meters(key_of(self._seed, time, Draws.METERS), values, self._metered, self._jitters, perturbed)
+        usual = self.forcing.usual_strengths(self._usual, self._strengths)
         return self.forcing.inputs(days, perturbed, self._factors, self._wet, usual)
 
     def _use_labs(self, cycle: Cycle) -> None:

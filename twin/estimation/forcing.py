@@ -8,6 +8,7 @@ import numpy as np
 
 from models.arrays import Floats
 from models.driving.program import Program
+from models.ensemble.strengths import scale_pattern
 from models.kinetics.expressions import Expression, plus, times
 from models.network import INFLOW
 from twin.plant.plant import Plant
@@ -171,7 +172,9 @@ class Forcing:
 
     def usual_strengths(self, pattern: Floats, slow: Floats) -> Floats:
         """From the series' pattern (times, series) and the mean slow factors, for `inputs`."""
-        usual: Floats = pattern[:, self.strengths] * np.exp(slow[: len(self.measures)])
+        usual = np.empty((len(pattern), len(self.measures)))
+        pattern, slow = np.ascontiguousarray(pattern, float), np.ascontiguousarray(slow, float)
+        scale_pattern(pattern, self.strengths.start, slow, usual)
         return usual
 
     def fill_strengths(self, readouts: Readouts, read: Floats, values: Floats, factors: Floats, wet: Floats) -> None:
@@ -186,16 +189,27 @@ class Forcing:
             else:
                 read[:, row] = values[:, at]
 
+    def loads_and_factors(self, factors: list[str]) -> Program:
+        """Each measure's load in kg/d, and these `factors` in percent.
+
+        Its arrays are the values, factors and `wet` as for `inputs`, but all with three axes, and then those inputs.
+        """
+        inputs = [f"input {name}" for name in self.plant.network.input_row]
+        loads = [("*", ("*", each, f"input {INFLOW}"), 1e-3) for each in self._strength_formulas().values()]
+        return Program([*loads, *(("*", 100.0, _scale(name)) for name in factors)], (*self._names(), inputs))
+
     @cached_property
     def _programs(self) -> _Programs:
-        """Their formulas name a series as it is, and put `factor` or `usual` before a row of those arrays."""
         if self.plant not in _PROGRAMS:
-            factors, usual = [f"factor {name}" for name in self.factors], [f"usual {name}" for name in self.measures]
-            names, strengths = (self.series, factors, ["wet"], usual), self._strength_formulas()
+            names, strengths = (*self._names(), [f"usual {name}" for name in self.measures]), self._strength_formulas()
             _PROGRAMS[self.plant] = _Programs(
                 Program(self._input_formulas(strengths), names), Program(list(strengths.values()), names)
             )
         return _PROGRAMS[self.plant]
+
+    def _names(self) -> tuple[list[str], ...]:
+        """What formulas call the rows of the values, the factors and `wet`."""
+        return self.series, [f"factor {name}" for name in self.factors], ["wet"]
 
     def _strength_formulas(self) -> dict[str, Expression]:
         """Storm water dilutes a measure that no sensor reads."""

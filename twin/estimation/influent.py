@@ -4,13 +4,13 @@ A departure has an ordinary part, and an excess beyond that: a storm or a shock.
 both fade, and how rain adds to them. The inflow's excess dilutes the influent.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import Bools, Floats
+from models.arrays import Bools, Floats, Layout, packer, unpacked
 from models.compiling import unchecked
 from models.estimation import tracking
 from models.estimation.leads import LEADS, LeadRegression
@@ -60,8 +60,8 @@ class _Memory(NamedTuple):
         return features, error, power
 
 
-def _state_of(copies: Iterable[np.ndarray], rainfall: Floats | None, feeds: tuple[FeedPast, ...]) -> InfluentState:
-    kept = _Memory._make(copies)
+def _state_of(packed: bytes, layout: Layout, rainfall: Floats | None, feeds: tuple[FeedPast, ...]) -> InfluentState:
+    kept = _Memory._make(unpacked(packed, layout))
     features, error, power = kept.described(rainfall)
     return InfluentState(
         kept.values, kept.usual, kept.wet, kept.scatter, kept.pattern, kept.level, power, features[0, :, :2].T,
@@ -96,6 +96,7 @@ class InfluentTracker:
             self.values, known.usual, known.wet, known.scatter, self._pattern.weights, known.level, known.smoothed,
             known.dilution, known.diluted, known.heard, self._fading.count, self._fading.miss, self._fading.weights,
         )  # fmt: skip
+        self._packed, self._layout = packer(self._memory)
         leads = LEADS[:, None]
         # At first an ordinary departure fades in three hours, a storm in five, and half of a day's mean stays.
         self._prior = np.zeros(self._fading.weights.shape)
@@ -166,7 +167,7 @@ class InfluentTracker:
 
     def state_later(self, time: int) -> "partial[InfluentState]":
         """Gives the `state` as it is now, whenever it is called. In most steps nobody asks."""
-        return partial(_state_of, [*map(np.ndarray.copy, self._memory)], self._rainfall(time), self._feeds.state())
+        return partial(_state_of, self._packed(), self._layout, self._rainfall(time), self._feeds.state())
 
     def views(self) -> Views:
         names = self.forcing.series[: self._count]

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from models.arrays import Floats
-from models.ensemble.soft import factors_and_gauges, sludge_age, uptakes
-from models.ensemble.strengths import loads
-from twin.estimation.forcing import DILUTION, Forcing
+from models.driving.program import Program
+from models.ensemble.soft import read_soft
+from twin.estimation.forcing import Forcing
 from twin.estimation.pairs import GAIN, OFFSET, Pairs
 from twin.plant.plant import Plant
 from twin.plant.probes import label_of_signal
@@ -17,6 +18,7 @@ from twin.plant.routing import EFFLUENT
 from twin.plant.sludge import sludge_outlets
 from twin.plant.units import inner_unit
 
+_NO_PRODUCTION = np.zeros((0, 0, 0))
 _KINDS = {
     "load": ("load", "kg/d"),
     "oxygen_uptake": ("Oxygen uptake", "g/(m3 h)"),
@@ -71,58 +73,51 @@ class SoftSensors:
 
     def __init__(self, forcing: Forcing, row: Mapping[str, int]) -> None:
         self._plant = plant = forcing.plant
-        self._row = row
+        self._forcing, self._row = forcing, row
         kinetics, tanks = plant.kinetics, plant.layout.tanks
         factors = [name for name in forcing.factors if name.endswith(("_activity", ".transfer"))]
-        self._factors = np.array([forcing.factor_row[name] for name in factors], int)
-        self._gauges = np.array([row[name] for name in _gauges(plant)], int)
+        self._factors, self._first_gauge = factors, len(forcing.measures) + len(factors)
         outlets = sludge_outlets(plant)
         self._outlets = outlets if kinetics.solids.any() and outlets != [EFFLUENT] else []
-        self._oxygen, shares = kinetics.oxygen, {}
-        for name in plant.file.tanks if self._oxygen is not None else ():
+        shares = {}
+        for name in plant.file.tanks if kinetics.oxygen is not None else ():
             parts = np.array([name in (tank.name, tank.name.rpartition("/")[0]) for tank in tanks])
             if tanks[parts.argmax()].air:
                 shares[f"{name}.oxygen_uptake"] = parts / parts.sum()
-        self._outlet_rows = np.array([(row[f"{sink}.flow"], row[f"{sink}.tss"]) for sink in self._outlets], int)
-        self._sizes = np.array([tank.area or tank.volume for tank in tanks], float)
-        self._levels = np.array([plant.network.wiring.state_row[f"{t.name}.level"] if t.area else -1 for t in tanks])
-        self._solids, self._inflow = np.array(kinetics.solids, float), plant.network.input_row["inflow"]
-        self._guessed = np.array([not forcing.tags[name] for name in forcing.measures], bool)
-        self._dilution = forcing.factor_row[DILUTION]
+        self._uptake = -np.array(list(shares.values())).reshape(len(shares), len(tanks)) / 24
         self._airlifts = list(plant.file.airlifts)
-        self._uptake = -np.array(list(shares.values())) / 24
         self.names = [
             *(f"influent.{name}_load" for name in forcing.measures), *factors, *_gauges(plant),
             *["sludge_age"] * bool(self._outlets), *shares, *(f"{name}.blanket_load" for name in plant.file.airlifts),
         ]  # fmt: skip
 
     def fill(
-        self, soft: Floats, state: Floats, factors: Floats, read: Floats, values: Floats, wet: float, inputs: Floats
+        self, soft: Floats, state: Floats, read: Floats, values: Floats, factors: Floats, wet: Floats, inputs: Floats
     ) -> None:
-        """Fills `soft` (names, members) for the end of a step.
-
-        `values` are the series at its two ends. The inflow's excess `wet` and the members' `inputs` are for the last.
-        """
-        inputs, at = np.ascontiguousarray(inputs), len(self._guessed)
-        loads(values, self._guessed, wet, factors, self._dilution, inputs, self._inflow, soft)
-        factors_and_gauges(factors, self._factors, read, self._gauges, soft, at)
-        at += len(self._factors) + len(self._gauges)
-        if self._outlets:
-            sludge_age(state, self._solids, self._sizes, self._levels, read, self._outlet_rows, self._flows, soft, at)
-            at += 1
-        if self._oxygen is not None and len(self._uptake):
-            production = self._plant.network.production(state, inputs)
-            uptakes(production, self._oxygen, self._uptake, soft, at)
-        for row, name in enumerate(self._airlifts, at + len(self._uptake)):
-            soft[row] = self._blanket_load(name, state, read, inputs[self._inflow])
+        """Fills `soft` (names, members) for one moment. The last four are as `Forcing.loads_and_factors` takes them."""
+        network, now = self._plant.network, inputs[0]
+        self._loads_and_factors.fill(soft[None], values, factors, wet, inputs)
+        production = network.production(state, now) if len(self._uptake) else _NO_PRODUCTION
+        read_soft(state, read, production, soft, self._first_gauge, *self._tables)
+        if self._airlifts:
+            for row, name in enumerate(self._airlifts, -len(self._airlifts)):
+                soft[row] = self._blanket_load(name, state, read, now[network.input_row["inflow"]])
 
     @cached_property
-    def _flows(self) -> Floats:
-        """Of the outlets, where the sludge age cannot go by those of the moment, and else NaN."""
-        plant = self._plant
-        return np.array(
-            [_mean_flows(plant)[f"{sink}.flow"].item() if plant.cycles else np.nan for sink in self._outlets]
-        )
+    def _loads_and_factors(self) -> Program:
+        return self._forcing.loads_and_factors(self._factors)
+
+    @cached_property
+    def _tables(self) -> tuple[Any, ...]:
+        """What `read_soft` needs to know of the plant."""
+        plant, row, tanks = self._plant, self._row, self._plant.layout.tanks
+        gauges = np.array([row[name] for name in _gauges(plant)], int)
+        sizes = np.array([tank.area or tank.volume for tank in tanks], float)
+        levels = np.array([plant.network.wiring.state_row[f"{t.name}.level"] if t.area else -1 for t in tanks], int)
+        outlets = np.array([(row[f"{sink}.flow"], row[f"{sink}.tss"]) for sink in self._outlets], int).reshape(-1, 2)
+        flows = [_mean_flows(plant)[f"{sink}.flow"].item() if plant.cycles else np.nan for sink in self._outlets]
+        solids, oxygen = np.array(plant.kinetics.solids, float), plant.kinetics.oxygen or 0
+        return gauges, solids, sizes, levels, outlets, np.array(flows, float), oxygen, self._uptake
 
     def _blanket_load(self, name: str, state: Floats, read: Floats, inflow: Floats) -> Floats:
         from models.airlift.blanket import allowed_load

@@ -1,11 +1,12 @@
-"""A field of a dataclass that is worked out only if somebody reads it."""
+"""Records that cost a step less: fields that are worked out only if somebody reads them, or set all at once."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, ParamSpec, TypeVar, cast
 
 Value = TypeVar("Value")
 Record = TypeVar("Record")
+Fields = ParamSpec("Fields")
 
 
 def deferring(name: str) -> Callable[[type[Record]], type[Record]]:
@@ -34,3 +35,16 @@ def deferring(name: str) -> Callable[[type[Record]], type[Record]]:
 def deferred(work: "partial[Value]") -> Value:
     """For a field that is `deferring`. It only tells the type checker so."""
     return work  # type: ignore[return-value]
+
+
+def at_once(kind: Callable[Fields, Record]) -> Callable[Fields, Record]:
+    """A maker of this frozen dataclass, whose own takes a call for each field. Give it every field, by name."""
+
+    new = partial(object.__new__, cast(type, kind))
+
+    def make(**fields: Any) -> Any:
+        record: object = new()
+        object.__setattr__(record, "__dict__", fields)
+        return record
+
+    return cast(Callable[Fields, Record], make)
