@@ -106,4 +106,4 @@ def test_a_set_point_may_stand_still_for_weeks_and_then_jump(sent):
     watched = Check(replace(probe, table=probe.table.model_copy(update={"silent_after": 1.0})), START, HOUR, 2.0)
     watched.screen(START, 2.0, 2.0, START)
     watched.screen(START + 2 * DAY, None, None, None)
-    assert watched.health.status == "silent"
+    assert watched.health().status == "silent"

@@ -11,11 +11,13 @@ from twin.plant.energy import INFLOW_READ, Known, Meter
 from twin.plant.plant import Plant
 from twin.plant.tariffs import QUARTERS_A_DAY, expected_prices, recorded_prices, usual_day
 from twin.records.assessment import Assessment
+from twin.records.deferred import at_once
 from twin.records.energy import Drawn, EnergyUse, Spent
 from twin.times import HOUR, local_day
 
 _PRICE = "/price"  # Beside the places of the power meters.
 _PRICE_DAYS = 7  # that the usual day of a live price is taken from
+_energy_use = at_once(EnergyUse)
 
 
 class Accounts:
@@ -65,12 +67,10 @@ class Accounts:
         step = tuple.__new__(Spent, (hours, power * hours, (price * power + chemicals) * hours, chemicals * hours))
         self._add(quarter // QUARTERS_A_DAY, step)
         yesterday = self._yesterday if self._yesterday.hours else None
-        use = object.__new__(EnergyUse)  # A frozen dataclass sets its fields one by one, which is slow.
-        vars(use).update(
+        return _energy_use(
             power=power, measured=measured, price=price, machines=machines, rest=power - listed, step=step,
             today=self._today, yesterday=yesterday, assumed=assumed,
         )  # fmt: skip
-        return use
 
     def skip_gap(self) -> None:
         """What the meters taught still holds, but the last readings and the week's prices are stale."""

@@ -1,6 +1,7 @@
 """The one object that advances the twin. It has no clock and does no I/O."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 from typing import Any, Self
 
 from twin.alerts.advice import action_plants
@@ -87,13 +88,15 @@ class Twin:
         lab results. Later ones are not kept: offer them again. Steps before `warm_until` skip what only a reader needs.
         """
         inputs, labs, waiting = self.plant.signals.inputs, self.plant.signals.labs, iter(readings)
-        reading = next(waiting, None)
+        early: list[Reading] = []  # the first reading of a later step
         while (end := (start := self._estimator.time) + self.plant.step) <= until:
-            batch = []
-            while reading is not None and reading.time <= end:
-                if reading.tag in inputs and (reading.time > start or reading.tag in labs):
+            batch, offered, early = [], chain(early, waiting), []
+            for reading in offered:
+                if (time := reading.time) > end:
+                    early.append(reading)
+                    break
+                if reading.tag in inputs and (time > start or reading.tag in labs):
                     batch.append(reading)
-                reading = next(waiting, None)
             yield self._step(end, self._heed_entries(batch), attended=end >= warm_until)
 
     def resume(self, start: int) -> None:

@@ -82,6 +82,8 @@ class Check:
         self._low, self._high = low, high = probe.range
         self._top = high - _AT_TOP * (high - low) if high < math.inf else high
         self._sound_below = min(self._top, most, _IMPOSSIBLE)
+        self._settled_at: int | None = None  # the step after one that `take_sound` has taken
+        self._even_runs = [step] * _RUNS_KEPT
         self._judged_elsewhere = ("spike", "shifted", "cleaning") if probe.role == "process" else ("shifted",)
         table = probe.table
         self._patience = round(table.silent_after * DAY) if table.silent_after else DAY if table.on_change else None
@@ -92,7 +94,6 @@ class Check:
         self._on_change, self._noise_stated = table.on_change, bool(table.noise)
         self._pause_kept = math.exp(-step / _PAUSE_MEMORY)
 
-    @property
     def health(self) -> SensorHealth:
         past = self.history
         same_since = past.raw_since if past.status in ("pinned", "frozen") else past.same_since
@@ -131,21 +132,17 @@ class Check:
 
         For any other it changes nothing and says so.
         """
-        past = self.history
-        if past.status != "ok" or past.repeats or past.stopped or past.hold or past.count < _JITTER_MEMORY:
+        past, can_hold = self.history, self._can_hold
+        if past.status != "ok" or not (time == self._settled_at or self._is_settled(time)):
             return False
-        if not self._low <= value < self._sound_below or value == past.value or past.last_seen is None:
+        if not self._low <= value < self._sound_below or value == past.value or (can_hold and last == past.last):
             return False
-        step, runs, can_hold, gap = self._step, past.runs, self._can_hold, float(seen - past.last_seen)
-        # While most of its results have lasted one step, another such cannot make it an analyser.
-        if can_hold and (last == past.last or past.changed != time - step or runs.count(step) <= _RUNS_KEPT // 2):
-            return False
+        gap = float(seen - (past.last_seen or 0))
         if gap >= _OUTLIER * past.gap or not self.failures.take_sound(past, time, value):
             return False
         if can_hold:
-            runs.append(step)
-            if len(runs) > _RUNS_KEPT:
-                del runs[0]
+            if past.runs != self._even_runs:
+                past.runs = [*past.runs[1 - _RUNS_KEPT :], self._step]
             past.last, past.changed, past.last_fresh = last, time, time
         past.gap += (gap - past.gap) / _GAP_MEMORY
         change, jitter = value - past.value, past.jitter
@@ -155,7 +152,7 @@ class Check:
         past.value, past.change, past.last_seen = value, change, seen
         past.same_since = past.last_good = time
         past.count += 1
-        self.fresh = True
+        self.fresh, self._settled_at = True, time + self._step
         return True
 
     def screen(self, time: int, value: float | None, last: float | None, seen: int | None) -> float | None:
@@ -301,6 +298,14 @@ class Check:
     def mark(self, status: SensorStatus, time: int) -> None:
         if status != self.history.status:
             self.history.status, self.history.since, self.history.why = status, time, ""
+
+    def _is_settled(self, time: int) -> bool:
+        """Whether the sensor is well known, has been moving, and is no analyser. A sound reading keeps it so."""
+        past, step = self.history, self._step
+        if past.repeats or past.stopped or past.hold or past.count < _JITTER_MEMORY or past.last_seen is None:
+            return False
+        # While most of its results have lasted one step, another such cannot make it an analyser.
+        return not self._can_hold or (past.changed == time - step and past.runs.count(step) > _RUNS_KEPT // 2)
 
     def _is_nearly_in_range(self, value: float) -> bool:
         (low, high), (floor, share), past = self.probe.range, self.probe.noise, self.history

@@ -165,7 +165,7 @@ class Estimator:
             trusted=cycle.trusted,
             estimates=estimates,
             soft=soft,
-            sensors={tag: check.health for tag, check in screen.checks.items()},
+            sensors={tag: check.health() for tag, check in screen.checks.items()},
             findings=diagnosis.findings(),
             calm=diagnosis.calm,
             suspected=diagnosis.suspected,
