@@ -17,8 +17,9 @@ from models.compiling import inner, kernel
 
 _WORD = 8
 _FIRST_WORDS = 3  # of a piece of text, which hold a time and most tags: moving them is quicker than asking for its size
+_GATHERED = 2**19  # bytes that are handed on at once, since the system takes large pieces more cheaply
 _DIGITS = 6
-_WIDEST = 13  # bytes of a number and its comma, as in "-1.23456e-10,"
+_WIDEST = 14  # bytes of a number and its comma, as in "-1.23456e-100,"
 _LARGEST = 99  # exponent that the kernel writes
 _ONE = _LARGEST + _DIGITS
 _POWERS: Floats = np.power(10.0, np.arange(-_ONE, _ONE + 1))
@@ -42,10 +43,10 @@ NOTHING = pieces([b""])
 
 
 class CsvRows:
-    """Hands its text to `write`, which must not keep it."""
+    """Hands its text to `write`, which must not keep it. Call `flush` at the end."""
 
-    def __init__(self, write: Callable[[bytes | memoryview], object]) -> None:
-        self._write, self._room = write, np.empty(0, np.uint8)
+    def __init__(self, write: Callable[[memoryview], object]) -> None:
+        self._write, self._room, self._filled = write, np.empty(0, np.uint8), 0
 
     def write(self, before: Ints, between: Ints, after: Ints, values: Floats) -> None:
         """`values` is (groups, columns, lines). The rest are `pieces`, which end with their commas unless empty.
@@ -56,18 +57,30 @@ class CsvRows:
         groups, columns, lines = values.shape
         flat = np.ascontiguousarray(values, float).reshape(groups, columns * lines)
         most = groups * lines * (_WORD * (before.shape[1] + between.shape[1] + after.shape[1]) + columns * _WIDEST)
-        if len(self._room) < most:
-            self._room = np.empty(most, np.uint8)
+        if len(self._room) < self._filled + most:
+            self.flush()
+            self._room = np.empty(_GATHERED + most, np.uint8)
         heads, tails, row = np.empty(columns * lines, np.int64), np.empty(columns * lines, np.int64), 0
         while row < groups * lines:
-            row, size = _write_rows(before, between, after, flat, lines, row, heads, tails, self._room)
-            self._write(self._room.data[:size])
+            row, size = _write_rows(before, between, after, flat, lines, row, heads, tails, self._room[self._filled :])
+            self._filled += size
             if row < groups * lines:
                 group, line = divmod(row, lines)
-                rows = before[group % len(before)], between[line], after[group % len(after)]
-                numbers = b",".join(b"%.6g" % value for value in values[group, :, line])
-                self._write(b"".join(each[1:].tobytes()[: each[0]] for each in rows) + numbers + b"\n")
+                texts = before[group % len(before)], between[line], after[group % len(after)]
+                self._add_line(texts, values[group, :, line])
                 row += 1
+        if self._filled >= _GATHERED:
+            self.flush()
+
+    def flush(self) -> None:
+        filled, self._filled = self._filled, 0
+        self._write(self._room.data[:filled])
+
+    def _add_line(self, texts: Sequence[Ints], values: Floats) -> None:
+        numbers = b",".join(b"%.6g" % value for value in values)
+        line = b"".join(each[1:].tobytes()[: each[0]] for each in texts) + numbers + b"\n"
+        self._room.data[self._filled : self._filled + len(line)] = line
+        self._filled += len(line)
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -22,6 +22,9 @@ def test_numbers_are_written_as_python_writes_them():
         for group in range(len(values))
         for line, (a, b, c) in enumerate(values[group].T)
     ]
-    file, texts = io.BytesIO(), (pieces(list(map(str.encode, each))) for each in (before, between, after))
-    CsvRows(file.write).write(*texts, values)
-    assert file.getvalue().decode().splitlines(keepends=True) == lines
+    file, texts = io.BytesIO(), [pieces(list(map(str.encode, each))) for each in (before, between, after)]
+    rows = CsvRows(file.write)
+    for _ in range(3):
+        rows.write(*texts, values)
+    rows.flush()
+    assert file.getvalue().decode().splitlines(keepends=True) == 3 * lines

@@ -23,7 +23,7 @@ from twin.times import DAY, QUARTER, iso
 FORMATS = ("csv", "parquet")
 _POINTS = ("p05", "p50", "p95")
 _BATCH = 20_000  # rows of Parquet that are written at once, which is enough to compress well
-_RELEASED = 2**21  # bytes of CSV after which the system is told that it may have its memory back
+_RELEASED = 2**20  # bytes of CSV after which the system is told that it may have its memory back
 
 
 @dataclass(frozen=True)
@@ -75,9 +75,10 @@ class CsvBands:
         self._rows.write(time_cells((issued,)), ahead, _tag_cells(tags), bands)
 
     def close(self) -> None:
-        self._file.close()
+        with self._file:
+            self._rows.flush()
 
-    def _write(self, text: bytes | memoryview) -> None:
+    def _write(self, text: memoryview) -> None:
         """Left alone, the system keeps all of the file in memory, and finding that memory is most of a write's cost."""
         if self._held >= _RELEASED and hasattr(os, "posix_fadvise"):
             self._held = 0

@@ -52,6 +52,7 @@ class Tables(ExitStack):
         energy = self.enter_context((folder / "energy.csv").open("wb"))
         energy.write(_ENERGY)
         self._energy = CsvRows(energy.write)
+        self.callback(self._energy.flush)
         self.callback(self._hand_on)
         self._files = {
             name: self.enter_context((folder / f"{name}.csv").open("w", encoding="utf-8", newline=""))
