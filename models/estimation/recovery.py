@@ -10,13 +10,13 @@ from models.compiling import kernel
 STAYS_HOURS = 2.0
 
 
-def recovery_hours(hours: Floats, values: Floats, low: float | Floats, high: float) -> Floats:
-    """For each member of `values` (times, members), the first hour from which it stays in range for two more.
+def recovery_hours(hours: Floats, values: Floats, low: float | Floats, high: float | Floats) -> Floats:
+    """For each member of `values` (times, ..., members), the first hour from which it stays in range for two more.
 
     Crossings are interpolated. Infinite where that is not within the horizon.
     """
-    found = np.empty(values.shape[1])
-    _recover(np.array(hours, float), np.minimum(values - low, high - values, order="C", dtype=float), found)
+    found, margin = np.empty(values.shape[1:]), np.minimum(values - low, high - values, order="C", dtype=float)
+    _recover(np.array(hours, float), margin.reshape(len(hours), -1), found.reshape(-1))
     return found
 
 

@@ -174,7 +174,9 @@ def test_costs_are_the_chi_square_under_the_whole_covariance():
     flat = nuisances.swapaxes(0, 1).reshape(12, 3)
     expected = residual.T.ravel() @ np.linalg.solve(whole + flat @ flat.T, residual.T.ravel())
     costs = Costs(covariance, residual, nuisances)
-    assert costs.excess() == pytest.approx(expected - 12)
+    seen, halves = residual.T.ravel(), (slice(6, 12), slice(6))
+    others = [seen[at] @ np.linalg.solve((whole + flat @ flat.T)[at, at], seen[at]) - 6 for at in halves]
+    assert np.hstack(costs.excesses()) == pytest.approx([expected - 12, *others])
     assert costs.gains(residual[..., None]) == pytest.approx([expected])
 
 

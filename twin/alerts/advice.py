@@ -150,7 +150,7 @@ class _Trials:
         read = forecaster.corrected(readouts, future)
         tally = Tally(readouts, future.times, read, forecaster.ledger)
         inner = {tag: own.probes[tag].scale.inward(of) if tag in own.probes else of for tag, of in tally.of.items()}
-        harm = sum(harm_of(plant, bound, inner) for bound in self._bounds)
+        harm = harm_of(plant, self._bounds, inner)
         broken = {(tag, "") for tag, hours in tally.hours_over.items() if hours >= _BRIEF}
         verdicts = (tally.judged.verdict(term) for term in plant.permit.terms if not term.simple)
         broken |= {(each.tag, each.term) for each in verdicts if each and _beyond(each)}

@@ -1,8 +1,11 @@
 """When each watched signal will be back in range, supposing that the cause ends now."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Literal
+
+import numpy as np
 
 from models.arrays import Floats
 from models.boxes import Boxes
@@ -35,6 +38,7 @@ class Recoveries:
         self._own: Model = "box" if set(self._plant.kinetics.components) <= {"S", "X", "O"} else "plant"
         self._box = BoxModel(forecaster.forcing) if Boxes.can_stand_for(self._plant.network) else None
         self._setpoints = Setpoints(forecaster.forcing)
+        self._subjects = {tag: subject(self._plant, tag) for tag in self._plant.normal}
         self.waiting: list[str] = []
 
     def work_out(self, assessment: Assessment) -> list[Recovery]:
@@ -45,29 +49,43 @@ class Recoveries:
         forcing = self._forecaster.forcing
         future = run_ahead(assessment.belief, forcing, self._readouts, mended_now(assessment, forcing), _MEMBERS)
         read, hours = self._forecaster.corrected(self._readouts, future), (future.times - now) / HOUR
-        boxed = self._box.future(assessment) if self._box else None
+        by_model = {self._own: self._times(assessment, plant.normal, hours, read)}
+        if boxed := self._box and self._box.future(assessment):
+            hours, told = boxed
+            box = self._times(assessment, told, hours, np.array(list(told.values())).swapaxes(0, 1))
+            by_model = {"box": box, **by_model}
         answers, waiting = [], []
-        for at, tag in enumerate(plant.normal):
-            both = {self._own: self._times(assessment, tag, hours, read[:, at])}
-            if boxed and tag in boxed[1]:
-                both = {"box": self._times(assessment, tag, boxed[0], boxed[1][tag]), **both}
+        for tag in plant.normal:
+            both = {model: of[tag] for model, of in by_model.items() if tag in of}
             if any(middle != now for _, middle, _ in both.values()):
                 waiting.append(tag)
             if (shown := tag in waiting or tag in self.waiting) or assessment.findings:
                 first, *other = (
-                    _answer(plant, assessment, tag, model, times, shown and not place)
+                    self._answer(assessment, tag, model, times, shown and not place)
                     for place, (model, times) in enumerate(both.items())
                 )
                 answers += [beside(plant, first, *other), *other] if other else [first]
         self.waiting = waiting
         return answers
 
-    def _times(self, now: Assessment, tag: str, hours: Floats, values: Floats) -> _Times:
-        low, high = now.normal.ranges[tag]
-        lows = self._setpoints.lowest_ahead(tag, low, now.window.days[-1], hours)
-        ordered = sorted(recovery_hours(hours, values, lows, high).tolist())
-        points = [ordered[round(share * (len(ordered) - 1))] for share in (0.05, 0.5, 0.95)]
-        return [now.time + round(each * 60) * MINUTE if math.isfinite(each) else None for each in points]
+    def _times(self, now: Assessment, tags: Collection[str], hours: Floats, values: Floats) -> dict[str, _Times]:
+        """`values` is (times, tags, members)."""
+        lows, highs, day = np.empty((len(hours), len(tags), 1)), np.empty((len(tags), 1)), now.window.days[-1]
+        for at, tag in enumerate(tags):
+            low, highs[at] = now.normal.ranges[tag]
+            lows[:, at] = self._setpoints.lowest_ahead(tag, low, day, hours)
+        found = recovery_hours(hours, values, lows, highs)
+        found.sort()
+        points = found.take([round(share * (found.shape[1] - 1)) for share in (0.05, 0.5, 0.95)], 1)
+        return {
+            tag: [now.time + round(each * 60) * MINUTE if math.isfinite(each) else None for each in three]
+            for tag, three in zip(tags, points.tolist(), strict=True)
+        }
+
+    def _answer(self, now: Assessment, tag: str, model: Model, times: _Times, shown: bool) -> Recovery:
+        (early, middle, late), lasting = times, now.lasting
+        text = f"{self._subjects[tag]}: {_words(self._plant, now.time, times, lasting)}."
+        return Recovery(now.time, tag, model, early, middle, late, lasting, shown, text)
 
 
 def beside(plant: Plant, box: Recovery, other: Recovery) -> Recovery:
@@ -78,12 +96,6 @@ def beside(plant: Plant, box: Recovery, other: Recovery) -> Recovery:
     said = [_words(plant, each.issued, [each.p05, each.p50, each.p95], each.cause_lasts) for each in (box, other)]
     text = f"{subject(plant, box.tag)}: {said[0]} by the box model, but {said[1]}"
     return replace(box, text=f"{text} by the plant model.", disputed=True)
-
-
-def _answer(plant: Plant, now: Assessment, tag: str, model: Model, times: _Times, shown: bool) -> Recovery:
-    (early, middle, late), lasting = times, now.lasting
-    text = f"{subject(plant, tag)}: {_words(plant, now.time, times, lasting)}."
-    return Recovery(now.time, tag, model, early, middle, late, lasting, shown, text)
 
 
 def _words(plant: Plant, now: int, times: _Times, cause_lasts: bool) -> str:

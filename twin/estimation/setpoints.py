@@ -55,10 +55,10 @@ class Setpoints:
                     ranges[tag] = scale.outward(floors[tag]), scale.outward(higher)
         return Normal(ranges, floors, frozenset(moved))
 
-    def lowest_ahead(self, tag: str, low: float, day: float, hours: Floats) -> Floats:
-        """(times, 1): the lowest normal value so many `hours` after a local `day`, where it is `low` now."""
+    def lowest_ahead(self, tag: str, low: float, day: float, hours: Floats) -> Floats | float:
+        """The lowest normal value so many `hours` after a local `day`: `low`, as now, or by a schedule (times, 1)."""
         if (loop := self._loops.get(tag)) is None or loop.setpoint not in self._scheduled:
-            return np.full((len(hours), 1), low)
+            return low
         aims, scale = self._on_schedule(day + hours / 24)[loop.setpoint], self._plant.probes[tag].scale
         lows, settling = [scale.outward(self._floor(tag, each)) for each in aims.tolist()], _settling_hours(loop)
         since = hours[:, None] - hours

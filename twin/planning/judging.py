@@ -92,21 +92,24 @@ class Judge:
         ):
             moments = _moments(logarithm) + missed
             reserve = (bound.hours * tight) @ _beyond(_upper(self._plant, moments, _FURTHER))
-            harms.append(_harm(self._plant, bound, moments) + _SURPRISE * reserve)
+            harms.append(_harm(self._plant, bound.hours, moments) + _SURPRISE * reserve)
         cost = self._trials.now.meter.use(self._trials.times, tried.read).cost
         return Score(float(self._hours @ cost.mean(axis=1)), np.array(harms), tried.biomass.mean(axis=1))
 
     def _logarithms(self, tried: Tried) -> list[Floats]:
-        return [_logarithm(self._plant, each, tried.read) for each in self.bounds]
+        return [_logarithm(each.shares(self._plant, tried.read)) for each in self.bounds]
 
 
-def harm_of(plant: Plant, bound: Bound, read: Mapping[str, Floats]) -> float:
-    """What an ensemble's run does to one limit, in shares of its cost. `read` is in the engine's units."""
-    return _harm(plant, bound, _moments(_logarithm(plant, bound, read)))
+def harm_of(plant: Plant, bounds: Sequence[Bound], read: Mapping[str, Floats]) -> float:
+    """What an ensemble's run does to the limits, in shares of its cost. `read` is in the engine's units."""
+    if not bounds:
+        return 0.0
+    shares = np.concatenate([each.shares(plant, read) for each in bounds])
+    return _harm(plant, np.concatenate([each.hours for each in bounds]), _moments(_logarithm(shares)))
 
 
-def _harm(plant: Plant, bound: Bound, moments: Floats) -> float:
-    return float(bound.hours @ (_LIKELY * _beyond(moments[0]) + _AT_RISK * _beyond(_upper(plant, moments))))
+def _harm(plant: Plant, hours: Floats, moments: Floats) -> float:
+    return float(hours @ (_LIKELY * _beyond(moments[0]) + _AT_RISK * _beyond(_upper(plant, moments))))
 
 
 def _upper(plant: Plant, moments: Floats, further: float = 1.0) -> Floats:
@@ -114,9 +117,9 @@ def _upper(plant: Plant, moments: Floats, further: float = 1.0) -> Floats:
     return np.asarray(moments[0] + further * ndtri(1 - plant.file.advice.risk) * np.maximum(moments[1], 0.0))
 
 
-def _logarithm(plant: Plant, bound: Bound, read: Mapping[str, Floats]) -> Floats:
+def _logarithm(shares: Floats) -> Floats:
     """Zero is at the limit."""
-    return np.asarray(np.log((bound.shares(plant, read) + _FLOOR) / (1 + _FLOOR)))
+    return np.asarray(np.log((shares + _FLOOR) / (1 + _FLOOR)))
 
 
 def _moments(members: Floats) -> Floats:

@@ -7,6 +7,12 @@ from models.arrays import Bools, Floats
 _SIZES = 0.75, 1.33  # Sizes between those that were tried are reached by scaling the nearest, within these.
 
 
+def _all_and_all_but_one(by_probe: Floats) -> Floats:
+    """The sum over all probes, and then for each probe that over the others."""
+    whole = by_probe.sum(axis=0, keepdims=True)
+    return np.concatenate([whole, whole - by_probe])
+
+
 class Costs:
     """`covariance` is (probes, bins, bins), and `residual` (bins, probes) with NaN where there is no reading.
 
@@ -20,11 +26,14 @@ class Costs:
         self._whitening = np.linalg.inv(np.linalg.cholesky(covariance + missing))
         self._seen, self._nuisances = self._whitened(residual[..., None]), self._whitened(nuisances)
 
-    def excess(self, without: int | None = None) -> float:
-        """The cost beyond what chance would give, of all probes or all but one."""
-        seen = self._kept(self._seen, without)
-        chance = self._kept(self._known.T[..., None], without).sum()
-        return float((seen * self._cleared(seen, without)).sum() - chance)
+    def excesses(self) -> tuple[float, Floats]:
+        """The cost beyond what chance would give: of all probes, and of all but each one."""
+        U, seen = self._nuisances, self._seen
+        turned = U.swapaxes(1, 2)
+        own = (seen * seen).sum(axis=(1, 2)) - self._known.sum(axis=0)
+        products, along, cost = (_all_and_all_but_one(each) for each in (turned @ U, turned @ seen, own))
+        cost -= (along * np.linalg.solve(products + np.eye(U.shape[2]), along)).sum(axis=(1, 2))
+        return float(cost[0]), cost[1:]
 
     def gains(self, effects: Floats, without: int | None = None) -> Floats:
         """By how much each of the `effects` (bins, probes, count) lowers the cost, at its best size."""

@@ -243,16 +243,16 @@ class Weighing:
         causes = (cause for cause in self._causes if cause.witness(probe))
         return any(changes.keys() & inflated for cause in causes for changes in cause.changes(forcing))
 
-    def _excess(self, window: Window, today: int, followed: Collection[str], residual: Floats) -> Costs | None:
-        """Notes how much is left to explain, and by which probes. Gives the costs where that is worth a contest."""
-        costs = self._costs(window, followed, residual)
-        if (excess := costs.excess()) < _EVIDENCE / 2:
+    def _excess(self, costs: Costs, today: int) -> float | None:
+        """Notes how much is left to explain, and by which probes. Gives it where that is worth a contest."""
+        excess, without = costs.excesses()
+        if excess < _EVIDENCE / 2:
             return None
         self.unexplained, (worst, days) = excess >= _EVIDENCE, self._worst
         slot = today % len(days)
         worst[slot], days[slot] = max(excess, worst[slot] * (days[slot] == today)), today
-        self.suspect = any(costs.excess(without=each) < (1 - _EXPLAINED) * excess for each in range(len(self._probes)))
-        return costs
+        self.suspect = bool(without.min() < (1 - _EXPLAINED) * excess)
+        return excess
 
     def _effects(
         self, window: Window, tried: list[Hypothesis], followed: Collection[str], residual: Floats
@@ -277,9 +277,10 @@ class Weighing:
 
         Where a probe has `drifted`, it also gives the likeliest cause that the readings do not rule out.
         """
-        if (costs := self._excess(window, today, followed, residual)) is None:
+        costs = self._costs(window, followed, residual)
+        if (excess := self._excess(costs, today)) is None:
             return None, None
-        excess, (worst, days) = costs.excess(), self._worst
+        worst, days = self._worst
         routine = np.sort(worst * ((days < today) & (days >= today - _ROUTINE_DAYS)))[-_ROUTINE_ON]
         least_bar = max(_EVIDENCE * caution, _ABOVE_ROUTINE * routine, _EXPLAINED * excess)
         if not (drifted or self._has_a_chance(window, followed, residual, costs, _NEARLY * least_bar)):
