@@ -1,7 +1,6 @@
 """One upset is one alert. What follows from it is attached to that alert, and raised alone only without one."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from twin.alerts import actions
 from twin.alerts.places import places_of
@@ -60,26 +59,27 @@ def _alone(now: Situation) -> bool:
 
 def limits(now: Situation) -> Iterator[Condition]:
     for key, each in now.limits.items():
-        if (fires := each.confirmed and _alone(now)) or key in now.open:
+        if key in now.open or (each.confirmed and _alone(now)):
             holds = each.possible or now.forecast is None
-            asked = _for_limit(now, each.tag, each.start - actions.LEAD - now.assessment.time)
-            yield Condition(key, "limit_forecast", each.tag, each.breach, fires, holds, **asked)
+            response, places = _for_limit(now, each.tag, each.start - actions.LEAD - now.assessment.time)
+            yield Condition(key, "limit_forecast", each.tag, each.breach, holds=holds, response=response, places=places)
         if each.habit:
             yield Condition(f"{key}/standing", "limit_forecast", each.tag, each.habit, severity="notice")
     for key, concern in now.periods.items():
         if concern.standing:
             severity: Severity = "warning" if concern.news else "notice"
             urgent = actions.NOW if concern.state == "exceeded" else actions.SOON
-            fires, asked = (
-                not concern.soon or _alone(now),
-                _for_limit(now, concern.tag, urgent if concern.soon else DAY),
-            )
-            yield Condition(key, "limit_forecast", concern.tag, concern.message, fires, True, severity, **asked)
+            fires = key in now.open or not concern.soon or _alone(now)
+            response, places = _for_limit(now, concern.tag, urgent if concern.soon else DAY)
+            yield Condition(
+                key, "limit_forecast", concern.tag, concern.message, fires, severity=severity, response=response,
+                places=places,
+            )  # fmt: skip
 
 
-def _for_limit(now: Situation, tag: str, within: int) -> dict[str, Any]:
+def _for_limit(now: Situation, tag: str, within: int) -> tuple[actions.Response, tuple[str, ...]]:
     signal = now.plant.probes[tag].signal if tag in now.plant.probes else tag.rpartition(".")[2]
-    return {"response": actions.for_limit(signal, within), "places": places_of(now.plant, [tag])}
+    return actions.for_limit(signal, within), places_of(now.plant, (tag,))
 
 
 def upsets(now: Situation) -> Iterator[Condition]:
