@@ -24,11 +24,13 @@ def recovery_hours(hours: Floats, values: Floats, low: float | Floats, high: flo
 def _recover(hours: Floats, margin: Floats, found: Floats) -> None:
     """`margin` is how far each member is inside the range."""
     for member in range(len(found)):
-        first, next_out = -1, math.inf
-        for at in range(len(hours) - 1, -1, -1):
+        first = -1
+        for at in range(len(hours)):
+            if first >= 0 and hours[at] - hours[first] >= STAYS_HOURS:
+                break
             if margin[at, member] < 0:
-                next_out = hours[at]
-            elif next_out - hours[at] >= STAYS_HOURS:
+                first = -1
+            elif first < 0:
                 first = at
         if first <= 0:
             found[member] = hours[0] if first == 0 else math.inf

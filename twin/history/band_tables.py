@@ -70,9 +70,10 @@ class CsvBands:
 
     def add_forecast(self, issued: int, tags: tuple[str, ...], times: Ints, bands: Floats) -> None:
         """`bands` is (tags, points, times). The `times` are quarter hours, up to a day ahead."""
-        day = issued // DAY
-        ahead = _quarter_cells(day).take((times - day * DAY) // QUARTER, 0)
-        self._rows.write(time_cells((issued,)), ahead, _tag_cells(tags), bands)
+        day, since_midnight = divmod(issued, DAY)
+        cells, (quarter, past) = _quarter_cells(day), divmod(since_midnight, QUARTER)
+        now = time_cells((issued,)) if past else cells[quarter : quarter + 1]
+        self._rows.write(now, cells.take((times - day * DAY) // QUARTER, 0), _tag_cells(tags), bands)
 
     def close(self) -> None:
         with self._file:
