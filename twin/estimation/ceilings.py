@@ -58,9 +58,11 @@ class Ceilings:
         self._dosed = self._dosing(forcing.usual)
         residence = sum(tank.volume for tank in plant.layout.tanks) / total
         self._kept = math.exp(-plant.step / DAY / max(_LATELY_DAYS, _RESIDENCE_TIMES * residence))
-        self._least = np.zeros(len(pools))
+        self._least, self._feeding = np.zeros(len(pools)), np.empty(len(pools))
+        self._influent = np.empty(len(kinetics.components))
+        self._split = self._influent.reshape(1, -1, 1)  # the same, as a program fills it
         self._allow_for_sources(sums @ plant.steady[:, 0])
-        self._feeding = self._brought({})
+        self.feed({})
         self._fed = self._feeding.copy()
         probes = [p for p in plant.probes.values() if p.role == "process" and p.signal in kinetics.signals]
         self._signals = list(dict.fromkeys(probe.signal for probe in probes))
@@ -81,7 +83,9 @@ class Ceilings:
         """
         if series is not None and self._plant.feeds:
             self._dosed = self._dosing(series)
-        self._feeding[:] = self._brought(strengths)
+        given = np.fromiter(strengths.values(), float, len(strengths)).reshape(1, len(strengths), 1)
+        self._plant.influent.program(tuple(strengths)).fill(self._split, given)
+        pools_fed(self._influent_share, self._influent, self._dosed, self._holds, self._least, self._feeding)
 
     def follow(self, trusted: Mapping[str, float]) -> None:
         """On every step: old peaks fade, and the feeds and the `trusted` readings set new ones."""
@@ -136,11 +140,6 @@ class Ceilings:
         loads = (flow * waters[name].components(strengths.get(name, {})) for name, flow in self._flows(series).items())
         return np.asarray(sum(loads, np.zeros(self._holds.shape[1])) / self._total)
 
-    def _brought(self, strengths: Mapping[str, float]) -> Floats:
-        feeding, influent = np.empty(len(self._pools)), self._plant.influent.components(strengths)
-        pools_fed(self._influent_share, influent, self._dosed, self._holds, self._least, feeding)
-        return feeding
-
     def _held_by(self, signal: str) -> Floats:
         """The least of each pool that one unit of this signal's dissolved part stands for."""
         weights = self._plant.kinetics.signals[signal]
@@ -160,7 +159,8 @@ class Ceilings:
 
     def _allow_for_sources(self, steady: Floats) -> None:
         """Air brings oxygen. A steady state above the mixed feeds shows release by sludge, or a strong side stream."""
-        plant, usual, room = self._plant, self._brought({}), np.ones(len(self._pools))
+        self.feed({})
+        plant, usual, room = self._plant, self._feeding, np.ones(len(self._pools))
         for at, pool in enumerate(self._pools):
             most = steady[self._pool_of_sum == at].max(initial=0.0)
             if pool == "do":

@@ -130,7 +130,7 @@ class Filter:
         self._set_spreads(time)
         key = key_of(self._seed, time, Draws.FILTER)
         ensemble.add_process_noise(key, self.read, self.compared_rows)
-        start, end = local_day(time - plant.step, plant.zone), local_day(time, plant.zone)
+        start, end = local_day(time - plant.step, plant.zone), self.influent.day
         days, values = np.array((start, end)), self._ends(before, screened)
         inputs = self._inputs(time, days, values)
         run = plant.network.run(ensemble.state, self._span, inputs, self.compared_readouts.wanted, TOLERANCE)

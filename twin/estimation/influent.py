@@ -70,7 +70,7 @@ def _state_of(packed: bytes, layout: Layout, rainfall: Floats | None, feeds: tup
 
 
 class InfluentTracker:
-    """After `observe`: `values` holds each series, read or filled in, and `usual` its pattern.
+    """After `observe`: `values` holds each series, read or filled in, and `usual` its pattern on the local `day`.
 
     `departure` is relative to the pattern after dilution, `scatter` its ordinary standard deviation, and `wet` the
     inflow's excess. A series that has never been `heard` has no departure here: the filter carries that.
@@ -91,7 +91,7 @@ class InfluentTracker:
         self._rained = True  # until a step finds no rain sensor, and no rain left from a checkpoint
         self._feeds = FeedHistory(forcing)
         self.values = forcing.usual.copy()
-        self._terms = basis_at(0.0)
+        self.day, self._terms = 0.0, basis_at(0.0)
         self._memory = _Memory(
             self.values, known.usual, known.wet, known.scatter, self._pattern.weights, known.level, known.smoothed,
             known.dilution, known.diluted, known.heard, self._fading.count, self._fading.miss, self._fading.weights,
@@ -107,7 +107,8 @@ class InfluentTracker:
 
     def observe(self, time: int, step: int, read: Floats, rainfall: Mapping[str, float]) -> None:
         """`read` holds each series' reading in this step, or NaN."""
-        hours, day, fed = step / HOUR, local_day(time, self._zone), len(self._feeds.rows)
+        hours, fed = step / HOUR, len(self._feeds.rows)
+        day = self.day = local_day(time, self._zone)
         before, self._terms = self.values.copy() if fed else self.values, basis_at(day)
         if self._rained:
             self._rained = self._rain.felt

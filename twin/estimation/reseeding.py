@@ -3,6 +3,7 @@
 Growth is proportional to the biomass, so no growth rate that the filter finds can raise one that is zero.
 """
 
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ class Biomass(NamedTuple):
 
     name: str
     rows: Ints
-    signs: Floats
+    signs: list[float]
     per_solids: float
 
 
@@ -53,16 +54,16 @@ class Reseeding:
             signs = np.array([0.0 if each[kinetics.settles].any() else np.sign(each @ effect) for each in read])
             if signs.any():
                 share = float(seeds[at] / (self._solids @ seeds))
-                self._biomasses.append(Biomass(name, np.flatnonzero(components == at), signs, share))
+                self._biomasses.append(Biomass(name, np.flatnonzero(components == at), signs.tolist(), share))
 
     def reseed(self, state: Floats, bias: Floats) -> list[str]:
         """Call it once an hour. Adds to `state` in place, and gives the components that it added to.
 
         `bias` is each compared probe's recent mean innovation, or zero for one that is not in use.
         """
-        reseeded = []
+        reseeded, biases = [], bias.tolist()
         for each in self._biomasses:
-            if (bias * each.signs).max() > _UNDERSTATED:
+            if max(map(mul, biases, each.signs)) > _UNDERSTATED:
                 tanks = state[: self._tanks * len(self._solids)].reshape(self._tanks, len(self._solids), -1)
                 usual = each.per_solids * (self._solids @ tanks)
                 if state[each.rows].mean() < _WASHED_OUT * usual.mean():

@@ -87,11 +87,15 @@ class Water:
         """(components, ...) for some measures, as numbers or as arrays of one shape."""
         if not measures:
             return self._as_usual.copy()
-        if (names := tuple(measures)) not in self._programs:
-            self._programs[names] = Program(self.formulas({name: name for name in names}), [names])
         given = np.array(list(measures.values()), float)
-        made = self._programs[names](1, given[0].size, given.reshape(1, len(names), -1))
+        made = self.program(tuple(measures))(1, given[0].size, given.reshape(1, len(measures), -1))
         return made.reshape(-1, *given.shape[1:])
+
+    def program(self, measures: tuple[str, ...]) -> Program:
+        """It gives the components, from an array with a row for each of these `measures`."""
+        if measures not in self._programs:
+            self._programs[measures] = Program(self.formulas({name: name for name in measures}), [measures])
+        return self._programs[measures]
 
     @cached_property
     def _as_usual(self) -> Floats:
