@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from models.arrays import Floats
-from models.compiling import inner, kernel
+from models.arrays import Floats, Ints
+from models.compiling import apart, kernel
 from models.estimation.solving import eliminate
 from models.lanes import WIDTH, above, absolute, largest, load, spread, store
 
@@ -16,37 +16,42 @@ def stacked(products: Floats, awake: Floats) -> Floats:
     """The weights (..., experts) that are not negative, add up to one, and give the least squared error.
 
     `products` (..., experts, experts) holds the sums of the experts' errors times each other's, and must be positive
-    definite. An expert for which `awake` is zero gets no weight; at least one must be awake.
+    definite. An expert for which `awake` is zero gets no weight; a case with none awake is passed over.
     """
     count, weights = products.shape[-1], np.empty(products.shape[:-1])
     weights[...] = awake
-    room = np.empty((2, count + 2, count * WIDTH))
-    _stack(np.ascontiguousarray(products).reshape(-1, count, count), weights.reshape(-1, count), room[0], room[1])
+    room, flat = np.zeros((2, count + 2, count * WIDTH)), np.ascontiguousarray(products).reshape(-1, count, count)
+    _stack(flat, weights.reshape(-1, count), np.empty(WIDTH, np.int64), room[0], room[1])
     return weights
 
 
 @kernel
-def _stack(products: Floats, weights: Floats, cases: Floats, system: Floats) -> None:
-    """Takes eight cases at a time into the lanes. `weights` comes in saying who is awake."""
-    count = weights.shape[1]
-    for first in range(0, len(weights), WIDTH):
-        for lane in range(WIDTH):
-            at = min(first + lane, len(weights) - 1)
+def _stack(products: Floats, weights: Floats, chosen: Ints, cases: Floats, system: Floats) -> None:
+    """Solves the cases as soon as eight are `chosen` for the lanes. `weights` comes in saying who is awake."""
+    count, filled = weights.shape[1], 0
+    for at in range(len(weights)):
+        anyone = False
+        for one in range(count):
+            anyone |= weights[at, one] > 0
+        if anyone:
             for one in range(count):
-                cases[count, one * WIDTH + lane] = cases[count + 1, one * WIDTH + lane] = weights[at, one] > 0
+                cases[count, one * WIDTH + filled] = cases[count + 1, one * WIDTH + filled] = weights[at, one] > 0
                 for other in range(count):
-                    cases[one, other * WIDTH + lane] = products[at, one, other]
-        _pivot(cases, system)
-        for at in range(first, min(first + WIDTH, len(weights))):
-            total = 0.0
-            for one in range(count):
-                weights[at, one] = max(system[count, one * WIDTH + at - first], 0.0)
-                total += weights[at, one]
-            for one in range(count):
-                weights[at, one] /= total
+                    cases[one, other * WIDTH + filled] = products[at, one, other]
+            chosen[filled] = at
+            filled += 1
+        if filled == WIDTH or at == len(weights) - 1:
+            _pivot(cases, system)
+            for lane in range(filled):
+                total = 0.0
+                for one in range(count):
+                    total += max(system[count, one * WIDTH + lane], 0.0)
+                for one in range(count):
+                    weights[chosen[lane], one] = max(system[count, one * WIDTH + lane], 0.0) / total
+            filled = 0
 
 
-@inner
+@apart
 def _pivot(cases: Floats, system: Floats) -> None:
     """Finds the v >= 0 with the least v'Cv / 2 - sum(v), to which the weights are in proportion, by block pivoting.
 

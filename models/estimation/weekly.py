@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from models.arrays import Floats
-from models.compiling import kernel
+from models.compiling import inner, kernel
 from models.estimation.solving import ridge_fits
 
 _DAILY, _WEEKEND, _WEEKLY = 8, 5, 2  # harmonics
@@ -26,6 +26,17 @@ def basis_at(day: float) -> Floats:
     """One row of `basis`. Do not change it."""
     terms: Floats = _by_minute()[round(day % 7 * 1440) % (7 * 1440)]
     return terms
+
+
+def basis_by_quarters(day: float, count: int) -> Floats:
+    """The rows of `basis` for up to a week of quarter hours, from the one at this `day`. Do not change them."""
+    first = round(day * 96) % (7 * 96)
+    return _by_quarter()[first : first + count]
+
+
+@cache
+def _by_quarter() -> Floats:
+    return np.tile(_by_minute()[::15], (2, 1))
 
 
 @cache
@@ -65,7 +76,7 @@ def pattern_at(weights: Floats, terms: Floats) -> Floats:
     return np.maximum(terms @ weights.T, _LEAST_SHARE * np.abs(weights[:, 0]) + _LEAST)
 
 
-@kernel
+@inner
 def pattern_of(weights: Floats, at: int, terms: Floats) -> float:
     """The same for one series at one time."""
     total = 0.0
@@ -74,7 +85,7 @@ def pattern_of(weights: Floats, at: int, terms: Floats) -> float:
     return float(max(total, _LEAST_SHARE * abs(weights[at, 0]) + _LEAST))
 
 
-@kernel
+@inner
 def learn_one(gram: Floats, moments: Floats, at: int, terms: Floats, value: float, days: float) -> None:
     """One series' value at one moment, which counts as so many `days` of readings."""
     for row in range(len(terms)):

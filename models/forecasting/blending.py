@@ -9,8 +9,9 @@ import numpy as np
 
 from models.arrays import Bools, Floats, Ints
 from models.compiling import kernel
-from models.forecasting.features import leads_around
+from models.forecasting.features import interpolated, leads_around
 from models.forecasting.gaps import or_zero
+from models.lanes import WIDTH, absolute, gather, given, scatter, spread
 
 _MEMORY = 24 * 10, 24 * 4  # hours of each kind that make up the record
 _USUAL_HOURS = 120  # over which the usual error, and the usual distance between experts, are averaged
@@ -58,40 +59,45 @@ def book_errors(
 
 @kernel
 def pool_records(
-    products: Floats, cases: Floats, sharing: Floats, priors: Floats, first: float, pooled: Floats
+    products: Floats, cases: Floats, sharing: Floats, priors: Floats, believed: float, scales: Floats, pooled: Floats
 ) -> None:
     """Adds up in `pooled` the `products` of neighbouring leads, in cases of the best expert's, with their priors.
 
     The experts' matrices are flat here. The `priors` are a factor on all, what ordinary hours start from, which is
-    worth the `first` cases, and the factor by which unusual hours start from an ordinary case.
+    `believed` as so many cases, and the factor by which unusual hours start from an ordinary case. `scales` is room
+    for a number for each kind and lead.
     """
-    size = products.shape[3]
-    for tag in range(products.shape[2]):
-        for kind in range(2):
-            for source in range(len(sharing)):
-                record, least, most = products[kind, source, tag], math.inf, 0.0
-                for square in range(0, size, int(math.sqrt(size)) + 1):
-                    least, most = min(least, record[square]), max(most, record[square])
-                scale = max(cases[kind, source, tag], 1e-9) / (least + 1e-6 * most + 1e-30)
-                for lead in range(len(sharing)):
-                    total, share = pooled[kind, lead, tag], scale * sharing[lead, source]
-                    for at in range(size):
-                        total[at] += share * record[at]
-        for lead in range(len(sharing)):
-            ordinary, unusual, count = pooled[0, lead, tag], pooled[1, lead, tag], first
-            for source in range(len(sharing)):
-                count += sharing[lead, source] * cases[0, source, tag]
-            for at in range(size):
-                ordinary[at] = ordinary[at] * priors[0, at] + priors[1, at]
-                unusual[at] = unusual[at] * priors[0, at] + ordinary[at] * priors[2, at] * (1 / count)
+    leads, tags, size = products.shape[1:]
+    for tag in range(tags):
+        for kind in range(len(scales)):
+            for source in range(leads):
+                least, most = math.inf, 0.0
+                for at in range(0, size, int(math.sqrt(size)) + 1):
+                    square = products[kind, source, tag, at]
+                    least, most = min(least, square), max(most, square)
+                scales[kind, source] = max(cases[kind, source, tag], 1e-9) / (least + 1e-6 * most + 1e-30)
+        for lead in range(leads):
+            for first in range(0, size, WIDTH):
+                count, ordinary, unusual, worth = min(WIDTH, size - first), spread(0.0), spread(0.0), believed
+                second = leads * tags * size  # where the unusual hours begin
+                for source in range(leads):
+                    share, at = sharing[lead, source], (source * tags + tag) * size + first
+                    worth += share * cases[0, source, tag]
+                    ordinary = ordinary + gather(products, at, count, pooled) * (share * scales[0, source])
+                    unusual = unusual + gather(products, second + at, count, pooled) * (share * scales[1, source])
+                factor, at = gather(priors, first, count, pooled), (lead * tags + tag) * size + first
+                ordinary = ordinary * factor + gather(priors, size + first, count, pooled)
+                start = ordinary * gather(priors, 2 * size + first, count, pooled) * (1 / worth)
+                scatter(pooled, at, count, ordinary)
+                scatter(pooled, second + at, count, unusual * factor + start)
 
 
 @kernel
-def weigh_hour(
-    forecasts: Floats, leads: Ints, mechanistic: Bools, cases: Floats, miss: Floats, usual: Floats,
-    calm: bool, kept: bool, weights: Floats, case: np.ndarray,
+def judge_hour(
+    forecasts: Floats, leads: Ints, mechanistic: Bools, awake: Floats, cases: Floats, miss: Floats, usual: Floats,
+    calm: bool, kept: bool, asked: Floats, case: np.ndarray,
 ) -> None:  # fmt: skip
-    """Moves the `weights` for ordinary hours towards those for unusual ones, as far as this hour is unusual.
+    """Finds how unusual this hour is, and so for which kinds of hour the weights of those `awake` are `asked`.
 
     `forecasts` is (experts, tags, quarter hours). The `case` gets them at the `leads`, and how unusual they are. If it
     is to be `kept`, it moves each expert's `usual` distance from the statistical experts' mean.
@@ -100,38 +106,51 @@ def weigh_hour(
     for lead in range(len(leads)):
         for tag in range(forecasts.shape[1]):
             total = known = far = 0.0
+            at, missed = leads[lead], miss[lead, tag]
             for one in range(count):
-                made = case[lead, tag, one] = forecasts[one, tag, leads[lead]]
+                made = case[lead, tag, one] = forecasts[one, tag, at]
                 if made == made and not mechanistic[one]:
                     total += made
                     known += 1
             pace = kept / min(cases[0, lead, tag] + cases[1, lead, tag] + 1, _USUAL_HOURS)
             for one in range(count):
-                apart = or_zero(abs(forecasts[one, tag, leads[lead]] - total / known))
+                apart, before = or_zero(abs(forecasts[one, tag, at] - total / known)), usual[lead, tag, one]
                 if mechanistic[one]:
-                    far = max(far, apart / (usual[lead, tag, one] + miss[lead, tag] + 1e-9))
-                usual[lead, tag, one] += (apart - usual[lead, tag, one]) * pace
-            unusual = min(max(far / _FAR - 1, 0.0), 1.0) * (miss[lead, tag] > 0) if calm else 1.0
-            case[lead, tag, count + 1] = unusual
+                    far = max(far, apart / (before + missed + 1e-9))
+                usual[lead, tag, one] = before + (apart - before) * pace
+            unusual = case[lead, tag, count + 1] = min(max(far / _FAR - 1, 0.0), 1.0) * (missed > 0) if calm else 1.0
             for one in range(count):
-                weights[0, lead, tag, one] += unusual * (weights[1, lead, tag, one] - weights[0, lead, tag, one])
+                wanted = asked[0, lead, tag, one] = awake[lead, tag, one]
+                asked[1, lead, tag, one] = wanted if unusual else 0.0
 
 
 @kernel
-def mix_experts(forecasts: Floats, weights: Floats, places: Floats, mechanistic: Bools, mixed: Floats) -> None:
-    """`mixed` (3, quarter hours, tags): the blend, the experts' mean distance from it, and the mechanistic share."""
-    for tag in range(forecasts.shape[1]):
-        for at in range(len(places)):
-            before, after, share = leads_around(places[at])
-            median = apart = model = 0.0
-            for one in range(len(forecasts)):
-                weight = (1 - share) * weights[before, tag, one] + share * weights[after, tag, one]
-                median += weight * or_zero(forecasts[one, tag, at])
-                model += weight * mechanistic[one]
-            for one in range(len(forecasts)):
-                weight = (1 - share) * weights[before, tag, one] + share * weights[after, tag, one]
-                apart += weight * abs(or_zero(forecasts[one, tag, at]) - median)
-            mixed[0, at, tag], mixed[1, at, tag], mixed[2, at, tag] = median, apart, model
+def mix_experts(
+    forecasts: Floats, weights: Floats, unusual: Floats, case: np.ndarray, places: Floats, mechanistic: Bools,
+    mixed: Floats,
+) -> None:  # fmt: skip
+    """`mixed` (3, tags, quarter hours): the blend, the experts' mean distance from it, and the mechanistic share.
+
+    The `weights` first move towards those for `unusual` hours, as far as the `case` is one.
+    """
+    experts, tags, times = forecasts.shape
+    for tag in range(tags):
+        for lead in range(len(weights)):
+            for one in range(experts):
+                weights[lead, tag, one] += case[lead, tag, -1] * (unusual[lead, tag, one] - weights[lead, tag, one])
+        for first in range(0, times, WIDTH):
+            count, at, each = min(WIDTH, times - first), tag * times + first, tags * times
+            median = apart = model = spread(0.0)
+            for one in range(experts):
+                weight = interpolated(weights, tag, one, places, first, count)
+                median = median + weight * given(gather(forecasts, one * each + at, count, mixed), 0.0)
+                model = model + weight * (1.0 if mechanistic[one] else 0.0)
+            for one in range(experts):
+                distance = absolute(given(gather(forecasts, one * each + at, count, mixed), 0.0) - median)
+                apart = apart + interpolated(weights, tag, one, places, first, count) * distance
+            scatter(mixed, at, count, median)
+            scatter(mixed, each + at, count, apart)
+            scatter(mixed, 2 * each + at, count, model)
 
 
 @kernel

@@ -4,11 +4,14 @@ A *table* is (rows, quarter hours ahead). A feature that is the same at every le
 `places` says where each quarter hour lies among the leads: at 2.25, it is a quarter of the way from the third on.
 """
 
+import math
+
 import numpy as np
 
 from models.arrays import Bools, Floats, Ints
 from models.compiling import inner, kernel
 from models.forecasting.gaps import mean_of, or_zero
+from models.lanes import WIDTH, Lanes, absolute, gather, larger, scatter, smaller, spread
 
 _DAY = 96  # quarter hours
 
@@ -20,50 +23,61 @@ def leads_around(place: float) -> tuple[int, int, float]:
     return before, before + (place > before), place - before
 
 
+@inner
+def interpolated(held: Floats, row: int, column: int | np.int64, places: Floats, first: int, count: int) -> Lanes:
+    """One of the numbers that are `held` (leads, rows, columns), at up to eight of the `places` from the `first`."""
+    place, total = gather(places, first, count, places), spread(0.0)
+    for lead in range(int(places[first]), math.ceil(places[first + count - 1]) + 1):
+        total = total + larger(1.0 - absolute(place - float(lead)), 0.0) * held[lead, row, column]
+    return total
+
+
 @kernel
-def add_weighted(
-    table: Floats, rows: Ints, moves: Bools, bounds: Floats, weights: Floats, places: Floats, room: Floats, out: Floats
-) -> None:
-    """Adds to `out` (series, quarter hours) the sum of each series' features, by their `weights` (leads, series, each).
+def weigh_features(
+    table: Floats, rows: Ints, moves: Bools, bounds: Floats, weights: Floats, places: Floats, tags: Ints, still: Floats,
+    out: Floats,
+) -> None:  # fmt: skip
+    """Sums each series' features by their `weights` (leads, series, each), in its row among the `tags` of `out`.
 
     A series' features are some `rows` of the `table`, held within their `bounds`. `moves` says which differ from lead
-    to lead. `room` has a number for each lead.
+    to lead. `still` (leads, series, 1) is zeros, and gets the sum of the others.
     """
+    times = len(places)
     for series in range(len(rows)):
-        for lead in range(len(room)):
-            room[lead] = 0.0
         for each in range(len(moves)):
-            feature, bound = table[rows[series, each]], bounds[series, each]
-            if moves[each]:
-                for at in range(len(places)):
-                    before, after, share = leads_around(places[at])
-                    weight = (1 - share) * weights[before, series, each] + share * weights[after, series, each]
-                    out[series, at] += weight * min(max(feature[at], -bound), bound)
-            else:
-                for lead in range(len(room)):
-                    room[lead] += weights[lead, series, each] * min(max(feature[0], -bound), bound)
-        for at in range(len(places)):
-            before, after, share = leads_around(places[at])
-            out[series, at] += (1 - share) * room[before] + share * room[after]
+            if not moves[each]:
+                value = min(max(table[rows[series, each], 0], -bounds[series, each]), bounds[series, each])
+                for lead in range(len(still)):
+                    still[lead, series, 0] += weights[lead, series, each] * value
+        for first in range(0, times, WIDTH):
+            count = min(WIDTH, times - first)
+            total = interpolated(still, series, np.int64(0), places, first, count)
+            for each in range(len(moves)):
+                if moves[each]:
+                    feature = gather(table, rows[series, each] * times + first, count, table)
+                    weight, bound = interpolated(weights, series, each, places, first, count), bounds[series, each]
+                    total = total + weight * smaller(larger(feature, -bound), bound)
+            scatter(out, tags[series] * times + first, count, total)
 
 
 @kernel
 def keep_case(
-    table: Floats, rows: Ints, moves: Bools, leads: Ints, pace: Floats, bound: float, size: Floats, case: np.ndarray
-) -> None:
-    """Moves each feature's usual `size` at its series' `pace`, and copies the features to `case` (leads, series, each).
+    table: Floats, rows: Ints, moves: Bools, leads: Ints, tags: Ints, pace: Floats, bound: float, size: Floats,
+    case: np.ndarray,
+) -> None:  # fmt: skip
+    """Moves each feature's usual `size` at its tag's `pace`, and copies the features to `case` (leads, series, each).
 
-    There they are held within `bound` times that size. `leads` are in quarter hours.
+    There they are held within `bound` times that size. `leads` are in quarter hours. `tags` has each series' tag.
     """
     for series in range(len(rows)):
         for each in range(len(moves)):
-            feature, total = table[rows[series, each]], 0.0
+            row, step, total = rows[series, each], moves[each], 0.0
             for lead in range(len(leads)):
-                total += abs(feature[leads[lead] * moves[each]])
-            size[series, each] += (total / len(leads) - size[series, each]) * pace[series]
-            most = bound * size[series, each]
+                total += abs(table[row, leads[lead] * step])
+            usual = size[series, each]
+            usual = size[series, each] = usual + (total / len(leads) - usual) * pace[tags[series]]
             for lead in range(len(leads)):
-                case[lead, series, each] = min(max(feature[leads[lead] * moves[each]], -most), most)
+                case[lead, series, each] = min(max(table[row, leads[lead] * step], -bound * usual), bound * usual)
 
 
 OF_MODEL, SHARED = 22, 2
@@ -198,3 +212,30 @@ def describe_past(
             own[OF_PAST + 2, case] = own[7, case] + own[8, case]
             for each in range(OF_PAST):
                 own[each, case] = or_zero(np.float64(own[each, case]))
+
+
+@kernel
+def tabulate_past(features: np.ndarray, series: np.ndarray, tables: Floats) -> None:
+    """Fills the `tables` (tags, features, quarter hours) from the `features` of one case, and its `series`."""
+    for tag in range(len(tables)):
+        for each in range(tables.shape[1]):
+            tables[tag, each, 0] = features[tag, each, 0]
+        for at in range(len(CURVES)):
+            each, curve, sign = MOVING_OF_PAST[at], CURVES[at], SIGNS[at]
+            for ahead in range(tables.shape[2]):
+                tables[tag, each, ahead] = features[tag, each, 0] + sign * series[curve, tag, _DAY + ahead]
+
+
+@kernel
+def to_readings(now: Floats, seen: Floats, scale: Floats, eased: Floats, changes: Floats) -> None:
+    """Turns `changes` (tags, quarter hours) of asinh(reading / `scale`), by the share `eased`, into readings.
+
+    They start from `now`, and go no further beyond the range that has been `seen` (2, tags) than that is.
+    """
+    for tag in range(len(changes)):
+        start = now[tag]
+        low, high = seen[0, tag] if seen[0, tag] < start else start, seen[1, tag] if seen[1, tag] > start else start
+        for at in range(len(eased)):
+            value = start + changes[tag, at] * eased[at]
+            grown = math.exp(low if value < low else high if value > high else value)
+            changes[tag, at] = (grown - 1 / grown) / 2 * scale[tag]

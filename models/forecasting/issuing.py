@@ -1,12 +1,13 @@
 """From the process model's quantiles and the blend to a forecast's bands.
 
 A band is (p05, p50 and p95, quarter hours, names), and its widths are those below and above. `scales` has a column for
-each name, and the rows below. `columns` says which name each of the blend's tags is.
+each name, and the rows below. `columns` says which name each of the blend's tags is, and what the blend gives is (tags,
+quarter hours).
 """
 
 import math
 
-from models.arrays import Floats, Ints
+from models.arrays import Bools, Floats, Ints
 from models.compiling import kernel
 
 GAIN, OFFSET, CEILING, LOW, HIGH, UNIT, ZERO = range(7)
@@ -28,7 +29,7 @@ def read_by_probes(process: Floats, scales: Floats, bounded: Floats, shown: Floa
     for name in range(process.shape[2]):
         gain, offset, ceiling = scales[GAIN, name], scales[OFFSET, name], scales[CEILING, name]
         low, high, unit, zero = scales[LOW, name], scales[HIGH, name], scales[UNIT, name], scales[ZERO, name]
-        for point in range(3):
+        for point in range(len(process)):
             for at in range(process.shape[1]):
                 true = process[point, at, name] = min(process[point, at, name], ceiling)
                 read = bounded[point, at, name] = min(max(true * gain + offset, low), high)
@@ -38,11 +39,12 @@ def read_by_probes(process: Floats, scales: Floats, bounded: Floats, shown: Floa
 @kernel
 def own_spreads(bounded: Floats, columns: Ints, apart: Floats, model_share: Floats, spreads: Floats) -> None:
     """The blend's `spreads`: its share of the process model's, and how far `apart` its experts are."""
-    for side in range(2):
-        for at in range(len(apart)):
-            for tag in range(len(columns)):
-                own = model_share[at, tag] * (bounded[side + 1, at, columns[tag]] - bounded[side, at, columns[tag]])
-                spreads[side, at, tag] = math.sqrt(own * own + apart[at, tag] * apart[at, tag])
+    for side in range(len(spreads)):
+        for tag in range(len(columns)):
+            name = columns[tag]
+            for at in range(apart.shape[1]):
+                own = model_share[tag, at] * (bounded[side + 1, at, name] - bounded[side, at, name])
+                spreads[side, at, tag] = math.sqrt(own * own + apart[tag, at] * apart[tag, at])
 
 
 @kernel
@@ -63,9 +65,9 @@ def shift_to_blend(
             name = columns[tag]
             gain, high, true = scales[GAIN, name], scales[HIGH, name], process[1, at, name]
             read = true * gain + scales[OFFSET, name]
-            near_top = min(max(1 - (1 - median[at, tag] / high) / _NEAR_TOP, 0.0), 1.0)
+            near_top = min(max(1 - (1 - median[tag, at] / high) / _NEAR_TOP, 0.0), 1.0)
             beyond = (read - min(max(read, scales[LOW, name]), high)) * near_top
-            moved = (median[at, tag] + model_share[at, tag] * beyond - read) / gain
+            moved = (median[tag, at] + model_share[tag, at] * beyond - read) / gain
             shift[at, name] = min(moved, scales[CEILING, name] - true)
             widths[0, at, name], widths[1, at, name] = blended[0, at, tag] / gain, blended[1, at, tag] / gain
 
@@ -99,30 +101,35 @@ def carry(carries: Floats, process: Floats, shift: Floats, widths: Floats) -> No
                 widths[side, at, figure] = width + max(rest, 0.0)
 
 
-READ, TRUE, SPANS = range(3)
-"""What `finish_bands` shows: the band as a probe reads it, on the lab's scale, and as its median and two widths."""
+TRUE, SPANS = range(2)
+"""The details of a band: the same on the lab's scale, and as its median and two widths."""
 
 
 @kernel
-def finish_bands(middle: Floats, shift: Floats, widths: Floats, scales: Floats, band: Floats, shown: Floats) -> None:
+def finish_bands(
+    middle: Floats, shift: Floats, widths: Floats, scales: Floats, detailed: Bools, band: Floats, shown: Floats,
+    details: Floats,
+) -> None:  # fmt: skip
     """The `band` that the probes will read, about the process model's `middle` plus the `shift`.
 
-    `shown` is (3, names, 3, quarter hours after now), in each name's own unit.
+    `shown` (names, 3, quarter hours after now) is the same in each name's own unit. So are both kinds of `details`,
+    which only the `detailed` names get.
     """
     for name in range(middle.shape[1]):
         gain, offset, unit, zero = scales[GAIN, name], scales[OFFSET, name], scales[UNIT, name], scales[ZERO, name]
-        low, high = scales[LOW, name], scales[HIGH, name]
+        low, high, wanted = scales[LOW, name], scales[HIGH, name], detailed[name]
         least, most = (low - offset) / gain, min((high - offset) / gain, scales[CEILING, name])
-        for at in range(len(middle)):
-            median = min(max(middle[at, name] + shift[at, name], least), most)
-            below, above, after = widths[0, at, name], widths[1, at, name], max(at - 1, 0)
-            points, spans = (median - below, median, median + above), (median - zero, below, above)
-            for point in range(3):
-                true = min(max(points[point], least), most)
+        for point in range(len(band)):
+            side, sign = point // 2, point - 1
+            for at in range(len(middle)):
+                median = min(max(middle[at, name] + shift[at, name], least), most)
+                width, after = widths[side, at, name] if sign else 0.0, max(at - 1, 0)
+                true = min(max(median + sign * width, least), most)
                 read = band[point, at, name] = min(max(true * gain + offset, low), high)
-                shown[READ, name, point, after] = (read - zero) / unit
-                shown[TRUE, name, point, after] = max(true, 0.0) / unit
-                shown[SPANS, name, point, after] = spans[point] / unit
+                shown[name, point, after] = (read - zero) / unit
+                if wanted:
+                    details[TRUE, name, point, after] = max(true, 0.0) / unit
+                    details[SPANS, name, side + 1 if sign else 0, after] = (width if sign else median - zero) / unit
 
 
 @kernel

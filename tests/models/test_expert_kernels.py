@@ -5,13 +5,16 @@ import pandas as pd
 import pytest
 from scipy.ndimage import uniform_filter1d
 from scipy.optimize import nnls
+from scipy.stats import norm, rankdata
 
 from models.estimation.leads import LEADS, between_leads, median_ridge
 from models.estimation.solving import ridge_fits
 from models.estimation.stacking import stacked
+from models.estimation.weekly import basis, basis_by_quarters
 from models.forecasting import blending, features, issuing
 from models.forecasting.gaps import known_mean, known_median, mean_of_shifts, median_of_shifts, middle_of
 from models.forecasting.likeness import distances, nearest, repeat_cycles, weigh_days
+from models.forecasting.members import within
 
 AHEAD = np.arange(97)
 BETWEEN, PLACES = between_leads(AHEAD / 4), np.interp(AHEAD / 4, LEADS, np.arange(len(LEADS)))
@@ -91,12 +94,19 @@ def test_stacking_is_exact_where_experts_err_alike(random):
     assert stacked(errors.swapaxes(1, 2) @ errors, np.ones(8)) == pytest.approx(best / best.sum(1)[:, None], abs=1e-6)
 
 
+def test_stacking_passes_over_cases_with_nobody_awake(random):
+    variances, awake = random.random((30, 3)) + 0.1, random.random((30, 1)) < 0.6
+    expected = awake / variances / (1 / variances).sum(axis=1, keepdims=True)
+    assert stacked(variances[..., None] * np.eye(3), awake) == pytest.approx(expected)
+
+
 def test_features_are_bounded_and_weighted_between_the_leads(random):
     table, weights = random.standard_normal((5, 97)), random.random((10, 2, 3))
     rows, moves, bounds = np.array([[0, 1, 4], [2, 3, 4]]), np.array([True, False, True]), random.random((2, 3))
-    features.add_weighted(table, rows, moves, bounds, weights, PLACES, np.empty(10), made := np.zeros((2, 97)))
+    made, tags = np.zeros((3, 97)), np.array([2, 0])
+    features.weigh_features(table, rows, moves, bounds, weights, PLACES, tags, np.zeros((10, 2, 1)), made)
     each = np.where(moves[:, None], table[rows], table[rows, :1]).clip(-bounds[..., None], bounds[..., None])
-    assert made == pytest.approx(np.einsum("ql,lsf,sfq->sq", BETWEEN, weights, each))
+    assert made[tags] == pytest.approx(np.einsum("ql,lsf,sfq->sq", BETWEEN, weights, each))
 
 
 def test_earlier_days_are_smoothed_about_the_profile(random):
@@ -110,12 +120,31 @@ def test_earlier_days_are_smoothed_about_the_profile(random):
 
 
 def test_the_mix_has_the_weighted_mean_distance_and_share(random):
-    forecasts, weights, mixed = random.random((3, 2, 97)), random.random((10, 2, 3)), np.empty((3, 97, 2))
-    blending.mix_experts(forecasts, weights, PLACES, np.array([True, False, False]), mixed)
-    shares = np.einsum("ql,lte->qte", BETWEEN, weights)
+    forecasts, (weights, unusual), mixed = random.random((3, 2, 97)), random.random((2, 10, 2, 3)), np.empty((3, 2, 97))
+    case = random.random((10, 2, 5), np.float32)
+    shares = np.einsum("ql,lte->qte", BETWEEN, weights + case[..., -1:] * (unusual - weights))
+    blending.mix_experts(forecasts, weights, unusual, case, PLACES, np.array([True, False, False]), mixed)
     median = (shares * forecasts.T).sum(axis=2)
     apart = (shares * np.abs(forecasts.T - median[..., None])).sum(axis=2)
-    assert mixed == pytest.approx(np.array([median, apart, shares[..., 0]]))
+    assert mixed.swapaxes(1, 2) == pytest.approx(np.array([median, apart, shares[..., 0]]))
+
+
+def test_members_take_their_places_in_a_band_by_rank_and_equals_by_order(random):
+    read, spans = random.integers(0, 6, (4, 3, 11)).astype(float), random.random((3, 4))
+    scores = norm.ppf((rankdata(read[:, 1], "ordinal", axis=1) - 0.5) / 11) / norm.ppf(0.95)
+    median, below, above = spans[..., None]
+    assert within(read, 1, spans) == pytest.approx(median + scores * np.where(scores < 0, below, above))
+
+
+def test_the_regressions_readings_stay_within_what_was_seen_or_is_read_now():
+    changes, seen = np.array([[-9, 0.5, 9], [-9, -1, 9], [0, 0, 0.0]]), np.array([[0, 0, 0], [2, 2, 2.0]])
+    features.to_readings(np.array([1, 3, np.nan]), seen, np.array([2, 5, 1.0]), np.array([1, 0.5, 1]), changes)
+    np.testing.assert_allclose(changes, np.sinh([[0, 1.25, 2], [0, 2.5, 3], [np.nan] * 3]) * [[2], [5], [1]])
+
+
+def test_the_basis_by_quarter_hours_is_that_by_minutes():
+    days = 20_004.75 + np.arange(200) / 96  # over the end of a week
+    assert basis_by_quarters(days[0], 200) == pytest.approx(basis(days))
 
 
 def test_a_step_in_a_sensors_correction_reaches_the_outlet_as_through_a_mixed_tank():

@@ -18,7 +18,7 @@ import numpy as np
 from models.arrays import Floats
 from models.estimation.leads import LEADS, issued_for
 from models.estimation.stacking import stacked
-from models.forecasting.blending import book_errors, mix_experts, pool_records, weigh_hour
+from models.forecasting.blending import book_errors, judge_hour, mix_experts, pool_records
 from twin.forecast.experts.seam import AT_LEADS, PLACES, Expert
 from twin.records.memory import Views, by_name
 
@@ -61,13 +61,15 @@ class Blend:
         """`forecasts` is (quarter hours, tags, experts). With an `hour`, the case is kept to learn from."""
         made, model, kept = np.ascontiguousarray(forecasts.T), self._mechanistic, hour is not None
         self._awake[:] = np.isfinite(np.add.reduce(made, axis=2)).T
-        weights, mixed = stacked(self._records(), self._awake), np.empty((3, *forecasts.shape[:2]))
+        asked, mixed = np.empty((2, *self._awake.shape)), np.empty((3, *made.shape[1:]))
         case = np.empty_like(self._issued[0]) if hour is None else self._issued[hour % 24]
-        weigh_hour(made, AT_LEADS, model, self._cases, self._miss, self._apart, calm, kept, weights, case)
-        mix_experts(made, weights[0], PLACES, model, mixed)
+        judge_hour(made, AT_LEADS, model, self._awake, self._cases, self._miss, self._apart, calm, kept, asked, case)
+        weights = stacked(self._records(), asked)
+        mix_experts(made, weights[0], weights[1], case, PLACES, model, mixed)
+        median = mixed[0].T
         if kept:
-            case[..., -2] = mixed[0].take(AT_LEADS, axis=0)
-        return Mixed(mixed[0], mixed[1], mixed[2])
+            case[..., -2] = median[AT_LEADS]
+        return Mixed(median, mixed[1].T, mixed[2].T)
 
     def standing(self, calm: bool) -> tuple[Floats, Floats]:
         """The weights (leads, tags, experts), and the share of the error that the mechanistic experts take away."""
@@ -96,6 +98,6 @@ class Blend:
     def _records(self) -> Floats:
         """The products of errors for both kinds of hour, in cases of the best expert's, with their priors."""
         flat = self._products.reshape(*self._cases.shape, len(self.names) ** 2)
-        pooled = np.zeros(flat.shape)
-        pool_records(flat, self._cases, _SHARING, self._priors, self._first_cases, pooled)
+        pooled = np.empty(flat.shape)
+        pool_records(flat, self._cases, _SHARING, self._priors, self._first_cases, np.empty((2, len(LEADS))), pooled)
         return pooled.reshape(self._products.shape)

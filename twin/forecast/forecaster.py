@@ -91,20 +91,22 @@ class Forecaster:
         process = np.ascontiguousarray(points[..., : len(names)])
         band, alone = np.empty(process.shape), np.empty((len(names), 3, QUARTERS))
         issuing.read_by_probes(process, scales, band, alone)
-        widths, shown = self._shift_to_blend(now, process, band, scales), np.empty((3, *alone.shape))
-        issuing.finish_bands(self._middle, self._shift, widths, scales, band, shown)
+        widths, shown = self._shift_to_blend(now, process, band, scales), np.empty(alone.shape)
+        detailed = np.array([name in now.corrections or name in self._permit.tags for name in names])
+        details = np.empty((2, *alone.shape))
+        issuing.finish_bands(self._middle, self._shift, widths, scales, detailed, band, shown, details)
         if time % HOUR == 0:
             self._bands.remember(time // HOUR, band.take(self._rows, axis=2), self.history.latest)
         members, unexplained = {}, self._plain.issue(now)
         for tag in self._permit.tags:
             if tag in unexplained:
                 low, middle, high = unexplained[tag]
-                members[tag] = within(np.zeros_like(run[1:, 0]), np.array([middle, middle - low, high - middle]))
+                members[tag] = within(np.zeros_like(run[1:, :1]), 0, np.array([middle, middle - low, high - middle]))
             else:
-                members[tag] = within(run[1:, row[tag]], shown[issuing.SPANS, row[tag]])
+                members[tag] = within(run[1:], row[tag], details[issuing.SPANS, row[tag]])
         risks = self._permit.risks(times, members)
-        bands = dict(zip(names, shown[issuing.READ].copy(), strict=True)) | unexplained
-        corrected = {tag: shown[issuing.TRUE, row[tag]].copy() for tag in now.corrections}
+        bands = dict(zip(names, shown, strict=True)) | unexplained
+        corrected = {tag: details[issuing.TRUE, row[tag]].copy() for tag in now.corrections}
         flows = {self._run.names[at]: points[:, 1:, at] for at in range(len(names), run.shape[1])}
         known = bands | corrected | flows
         # The band of a plain sensor that has never reported is only its kind's usual range.
@@ -151,15 +153,17 @@ class Forecaster:
         time, rows = now.time, self._rows
         model = bounded[1].T.take(rows, axis=0).T
         forecasts = np.array([expert.predict(time, model).T for expert in self._experts])
+        self.history.release()
         clipped(forecasts, self._low, self._high, out=forecasts)
         mixed = self._blend.mix(None if time % HOUR else time // HOUR, forecasts.T, now.calm)
         spreads, widths = np.empty((2, *model.shape)), np.empty((2, *self._shift.shape))
-        issuing.own_spreads(bounded, rows, mixed.apart, mixed.model_share, spreads)
+        median, model_share = mixed.median.T, mixed.model_share.T
+        issuing.own_spreads(bounded, rows, mixed.apart.T, model_share, spreads)
         blended = self._bands.widths(spreads)
         for at, tag in enumerate(self._tags):
             if not now.sensors[tag].usable:
                 blended[..., at] *= _BLIND
-        issuing.shift_to_blend(process, scales, rows, mixed.median, mixed.model_share, blended, self._shift, widths)
+        issuing.shift_to_blend(process, scales, rows, median, model_share, blended, self._shift, widths)
         issuing.carry(self._carries, process, self._shift, widths)
         self._middle[:], self._shifted_at[0] = process[1], time
         return widths

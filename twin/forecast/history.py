@@ -1,11 +1,12 @@
 """The sensors' own recent past, which the statistical experts share."""
 
+from dataclasses import dataclass
 from datetime import tzinfo
-from typing import NamedTuple
 
 import numpy as np
 
 from models.arrays import Floats, Ints
+from models.forecasting.gaps import median_of_shifts
 from models.forecasting.keeping import AGE, COUNT, LATEST, TOTAL, add_readings
 from twin.forecast.process import QUARTERS
 from twin.records.memory import Views, by_name
@@ -15,9 +16,11 @@ DAYS = 28
 """That can be looked back on: four of each weekday."""
 _SLOTS = (DAYS + 2) * QUARTERS
 _HELD = 2 * HOUR  # for which a reading stands for its sensor, so that hourly data and short gaps leave no holes
+_WEEK = QUARTERS * np.arange(1, 8)
 
 
-class ByClock(NamedTuple):
+@dataclass(slots=True)
+class ByClock:
     """The means (tags, quarter hours) by the wall clock, so that the same time a day earlier is always 96 columns back.
 
     The quarter hours that were asked for lie in the `width` columns from the `origin`, and `when` picks them from
@@ -29,6 +32,19 @@ class ByClock(NamedTuple):
     width: int
     when: slice | Ints
     first: int
+    _profile: np.ndarray | None = None
+
+    def profile(self) -> np.ndarray:
+        """(tags, quarter hours): the median of the seven days before each. Do not change it."""
+        if self._profile is None:
+            self._profile = median_of_shifts(self.means, self.origin - _WEEK, self.width)[:, self.when]
+        return self._profile
+
+    def after(self, count: int) -> "ByClock":
+        """The same without so many of the first quarter hours."""
+        if isinstance(self.when, slice):
+            return ByClock(self.means, self.origin + count, self.width - count, self.when, self.first + count)
+        return ByClock(self.means, self.origin, self.width, self.when[count:], self.origin + self.when.item(count))
 
 
 class History:
@@ -46,6 +62,7 @@ class History:
         self._sums, self.latest, self._age = self._present[TOTAL : COUNT + 1], self._present[LATEST], self._present[AGE]
         self.latest[:] = np.nan
         self._time = np.zeros(1, np.int64)
+        self._around: ByClock | None = None
 
     @property
     def quarter(self) -> int:
@@ -62,7 +79,7 @@ class History:
             skipped = np.arange(max(self.quarter + 1, time // QUARTER - _SLOTS), time // QUARTER + 1)
             self._rings[..., skipped % _SLOTS] = np.nan
             self._sums[:] = 0
-        self._time[0] = time
+        self._time[0], self._around = time, None
         slot = -1 if time % QUARTER else time // QUARTER % _SLOTS
         add_readings(readings, passed, _HELD, slot, self._present, self._rings)
         return passed > QUARTER
@@ -99,6 +116,16 @@ class History:
         earliest = int(quarters.min())
         means = self.means(earliest, int(np.ptp(quarters)) + 1).take(quarters - earliest, axis=1)
         return ByClock(means, back, width, when - start, back + int(when[0]) - start)
+
+    def around(self) -> ByClock:
+        """`by_clock` from a day ago to a day ahead. The experts share it until it is released, or the next step."""
+        if self._around is None:
+            self._around = self.by_clock(self.quarter - QUARTERS, 2 * QUARTERS + 1, DAYS + 1)
+        return self._around
+
+    def release(self) -> None:
+        """Frees the memory that `around` takes, once a forecast is made."""
+        self._around = None
 
     def clock_shifts(self, first: int, count: int) -> Ints | None:
         """By how many quarter hours the clocks are ahead of today's, from the `first` on. None if they never differ."""

@@ -58,6 +58,7 @@ class PlainForecaster:
         estimate = np.array([now.estimates[tag] for tag in self.tags]).T * self._scale
         held, hour = np.tile(estimate[1], (len(AHEAD), 1)), None if now.time % HOUR else now.time // HOUR
         forecasts = np.clip([expert.predict(now.time, held) for expert in self._experts], self._low, self._high)
+        self._history.release()
         # Where no expert has anything to go on, the estimate stands.
         forecasts[0] = np.where(np.isfinite(forecasts).all(axis=1).any(axis=0), forecasts[0], held)
         mixed = self._blend.mix(hour, np.moveaxis(forecasts, 0, -1), True)

@@ -9,7 +9,7 @@ from models.forecasting.issuing import passing
 from twin.plant.plant import Plant
 from twin.records import Risk
 from twin.records.memory import Views, by_name
-from twin.times import QUARTER, local_days
+from twin.times import QUARTER, local_day, local_days
 
 
 class Permit:
@@ -22,7 +22,7 @@ class Permit:
 
     def record(self, time: int, estimates: list[float]) -> None:
         """On every quarter hour, which belongs to the day that it ends."""
-        day = local_days([time - 1], self._plant.zone)[0] // 1
+        day = local_day(time - 1, self._plant.zone) // 1
         for at, ((then, total, count), estimate) in enumerate(zip(self._today.tolist(), estimates, strict=True)):
             self._today[at] = (day, total + estimate, count + 1) if then == day else (day, estimate, 1)
 

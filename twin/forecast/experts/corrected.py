@@ -11,7 +11,7 @@ import numpy as np
 
 from models.arrays import Floats, clipped
 from models.estimation.leads import LEADS, LeadRegression, issued_for
-from models.forecasting.features import MOVING_OF_MODEL, OF_MODEL, SHARED, add_weighted, describe_model, keep_case
+from models.forecasting.features import MOVING_OF_MODEL, OF_MODEL, SHARED, describe_model, keep_case, weigh_features
 from models.forecasting.keeping import add_errors
 from twin.forecast.experts.departures import Departures
 from twin.forecast.experts.seam import AHEAD, AT_LEADS, EASED, PLACES, Expert
@@ -73,13 +73,13 @@ class _Group:
     def remember(self, hour: int, table: Floats, pace: Floats) -> None:
         """Keeps the case in the `table` of all tags' features to learn from."""
         case = self.regression.waiting[hour % 24]
-        keep_case(table, self._rows, self._moves, AT_LEADS, pace.take(self.columns), _BOUND, self.size, case)
+        keep_case(table, self._rows, self._moves, AT_LEADS, self.columns, pace, _BOUND, self.size, case)
 
-    def correction(self, table: Floats) -> Floats:
-        """(its tags, quarter hours)."""
-        made, weights = np.zeros((len(self.columns), len(AHEAD))), self.regression.weights
-        add_weighted(table, self._rows, self._moves, _BOUND * self.size, weights, PLACES, np.empty(len(LEADS)), made)
-        return made
+    def correct(self, table: Floats, corrections: Floats) -> None:
+        """Fills in its tags' rows of the `corrections` (tags, quarter hours)."""
+        bounds, weights = _BOUND * self.size, self.regression.weights
+        still = np.zeros((len(LEADS), len(self.columns), 1))
+        weigh_features(table, self._rows, self._moves, bounds, weights, PLACES, self.columns, still, corrections)
 
 
 class CorrectedModel(Expert):
@@ -121,12 +121,12 @@ class CorrectedModel(Expert):
         describe_model(model, pattern, self._usual, hours, self._lately, PLACES, tables)
         table, correction = tables.reshape(-1, len(AHEAD)), np.empty(model.shape)
         if time % HOUR == 0:
-            self._issued[time // HOUR % 24] = process.take(AT_LEADS, axis=0)
+            self._issued[time // HOUR % 24] = model.take(AT_LEADS, axis=1).T
             pace = np.isfinite(history.latest) / clipped(self._cases, 1, _SIZE_HOURS)
             for group in self._groups:
                 group.remember(time // HOUR, table, pace)
         for group in self._groups:
-            correction[group.columns] = group.correction(table)
+            group.correct(table, correction)
         if min(self._cases.tolist(), default=0) < _YOUNG_HOURS:
             most = np.where(self._cases < _YOUNG_HOURS, self._largest, np.inf)[:, None]
             clipped(correction, -most, most, out=correction)

@@ -3,15 +3,14 @@
 import numpy as np
 
 from models.arrays import Floats
-from models.estimation.weekly import WeeklyPattern, basis, basis_at
+from models.estimation.weekly import WeeklyPattern, basis, basis_at, basis_by_quarters
 from models.forecasting.features import describe_departures
 from models.forecasting.gaps import mean_of_shifts
 from models.forecasting.likeness import weigh_days
-from twin.forecast.experts.seam import AHEAD
 from twin.forecast.history import DAYS, History
 from twin.forecast.process import QUARTERS
 from twin.records.memory import Views, by_name
-from twin.times import HOUR, QUARTER, local_days
+from twin.times import HOUR, QUARTER, local_day, local_days
 
 _IN_UPSETS = 0.2  # of a reading's weight in the pattern
 _BACK = QUARTERS + 2  # quarter hours of departures: to half an hour before this time yesterday
@@ -35,7 +34,7 @@ class Departures:
 
     def learn(self, time: int, calm: bool) -> None:
         """On every quarter hour. Upsets and stray readings hardly move the pattern."""
-        terms = basis_at(local_days([time], self._zone)[0])
+        terms = basis_at(local_day(time, self._zone))
         self._pattern.learn(terms, self._history.mean(0), self._in_calm if calm else self._in_upsets)
         if time % HOUR == 0:
             self._pattern.refit(1 / 24)
@@ -47,10 +46,10 @@ class Departures:
         """
         history, now = self._history, self._history.quarter
         if history.clock_shifts(now - _BACK, len(_AROUND)) is None:
-            days = local_days([now * QUARTER], self._zone)[0] + _AROUND / QUARTERS
+            terms = basis_by_quarters(local_day(now * QUARTER, self._zone) - _BACK / QUARTERS, len(_AROUND))
         else:
-            days = np.array(local_days((QUARTER * (now + _AROUND)).tolist(), self._zone))
-        pattern, means = self._pattern.weights @ basis(days).T, history.means(now - _BACK, _BACK + 1)
+            terms = basis(np.array(local_days((QUARTER * (now + _AROUND)).tolist(), self._zone)))
+        pattern, means = self._pattern.weights.dot(terms.T), history.means(now - _BACK, _BACK + 1)
         describe_departures(process, pattern, means, self._like_days(), history.latest, np.empty(_BACK + 1), tables)
         return np.asarray(pattern)
 
@@ -62,7 +61,7 @@ class Departures:
 
     def _like_days(self) -> np.ndarray:
         """What followed on earlier days, weighted by how like today they were, in this tag and in the others."""
-        past, count = self._history.by_clock(self._history.quarter, len(AHEAD), DAYS + 1), len(self._tags)
+        past, count = self._history.around().after(QUARTERS), len(self._tags)
         weights, room = _SAME_WEEKDAY.repeat(count, axis=0), np.zeros((count + 2, DAYS))
         weigh_days(past.means, past.first, past.first - _EARLIER, _LATELY, _SHARPNESS, room, weights)
         followed = mean_of_shifts(past.means, past.origin - _EARLIER, past.width, weights[None])

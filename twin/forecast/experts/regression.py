@@ -21,12 +21,13 @@ from models.forecasting.features import (
     SIGNS,
     TOLD,
     YESTERDAY,
-    add_weighted,
     describe_past,
     smooth_days,
+    tabulate_past,
+    to_readings,
+    weigh_features,
 )
 from models.forecasting.gaps import known_median, mean_of_shifts, median_of_shifts, zeroed
-from twin.forecast.experts.plain import daily_profile
 from twin.forecast.experts.seam import AHEAD, AT_LEADS, EASED, PLACES, Expert
 from twin.forecast.history import DAYS, History
 from twin.forecast.process import QUARTERS
@@ -70,29 +71,28 @@ class Regression(Expert):
         self._fitted_on = np.zeros(1)  # hours
 
     def learn(self, time: int, calm: bool) -> None:
-        every = HOUR if not self._fitted_on else _YOUNG_EVERY if self._fitted_on < _YOUNG_HOURS else DAY
+        fitted_on = self._fitted_on.item()
+        every = HOUR if not fitted_on else _YOUNG_EVERY if fitted_on < _YOUNG_HOURS else DAY
         if time % every or not self.inside:
             return
         count = DAYS * QUARTERS - 3
         read = self.history.readings(self.history.quarter + 1 - count, count)[:, ::4]
         heard = np.isfinite(read).any(axis=0)
-        if heard.sum() >= clipped(self._fitted_on, 1, _ENOUGH_HOURS):
+        if heard.sum() >= min(max(fitted_on, 1), _ENOUGH_HOURS):
             self._fit(read[:, heard.argmax() :])
             self._fitted_on[0] = heard.sum()
 
     def predict(self, time: int, process: Floats) -> Floats:
-        if not self._fitted_on.item():
-            return np.full(process.shape, np.nan)
-        now = np.arcsinh(self.history.latest / self._scale)[:, None]
-        features, series = self._features(now.astype(np.float32))
-        tables, change = np.empty((len(now), _ROWS, len(AHEAD))), np.zeros((len(self.inside), len(AHEAD)))
-        tables[..., :1] = features
-        tables[:, MOVING_OF_PAST] = _moving(features, series[..., QUARTERS:].take(CURVES, axis=0).swapaxes(0, 1))
-        table, room = tables.reshape(-1, len(AHEAD)), np.empty(len(LEADS))
-        add_weighted(table, self._rows, self._moves, self._bounds, self._weights, PLACES, room, change)
-        now, (low, high) = now.take(self.inside_at, axis=0), self._range.take(self.inside_at, axis=1)[..., None]
-        ahead = clipped(now + change * EASED, np.fmin(low, now), np.fmax(high, now))
-        return self.of_inside(np.sinh(ahead) * self._scale.take(self.inside_at)[:, None])
+        made = np.full(process.shape[::-1], np.nan)
+        if self._fitted_on.item():
+            now, tables = np.arcsinh(self.history.latest / self._scale), np.empty((len(made), _ROWS, len(AHEAD)))
+            tabulate_past(*self._features(now.astype(np.float32)[:, None]), tables)
+            table, still = tables.reshape(-1, len(AHEAD)), np.zeros((len(LEADS), len(self.inside), 1))
+            weigh_features(
+                table, self._rows, self._moves, self._bounds, self._weights, PLACES, self.inside_at, still, made
+            )
+            to_readings(now, self._range, self._scale, EASED, made)
+        return made.T
 
     def views(self) -> Views:
         # A fit means nothing with other sensors, so they are part of its name.
@@ -119,7 +119,8 @@ class Regression(Expert):
         for row, at in enumerate(self.inside):
             features[:, :OF_PAST], size[:OF_PAST] = _bounded(own[None, at, :OF_PAST])
             curves = series[CURVES, at].take(due, axis=1).swapaxes(0, 1)
-            features[:, MOVING_OF_PAST], size[MOVING_OF_PAST] = _bounded(_moving(own[None, at], curves))
+            moving = own[at, MOVING_OF_PAST] + SIGNS[:, None] * curves
+            features[:, MOVING_OF_PAST], size[MOVING_OF_PAST] = _bounded(moving)
             self._bounds[row] = _BOUND * size
             penalty = _PENALTY * size**2
             penalty[:, :3] *= _ON_MAIN
@@ -137,9 +138,10 @@ class Regression(Expert):
         history, (tags, cases) = self.history, now.shape
         count = 4 * (cases - 1) + 2 * QUARTERS + 1
         first = history.quarter + QUARTERS + 1 - count
-        past, series = history.by_clock(first, count, DAYS), np.empty((FORTNIGHT + 1, tags, count), np.float32)
+        past = history.around() if cases == 1 else history.by_clock(first, count, DAYS)
+        series = np.empty((FORTNIGHT + 1, tags, count), np.float32)
         series[MEANS], series[READINGS] = history.means(first, count), history.readings(first, count)
-        series[PROFILE] = daily_profile(past)
+        series[PROFILE] = past.profile()
         series[YESTERDAY:] = mean_of_shifts(past.means, past.origin - _BACK, past.width, self._earlier)[..., past.when]
         series /= self._scale.astype(np.float32)[:, None]
         np.arcsinh(series, out=series)
@@ -151,11 +153,6 @@ class Regression(Expert):
         level = median_of_shifts(series[PROFILE], _NEXT_DAY, cases, 4)
         describe_past(series, sums, today, level, np.ascontiguousarray(now), features)
         return features, series
-
-
-def _moving(features: np.ndarray, curves: np.ndarray) -> np.ndarray:
-    """The features that differ from lead to lead, given their `curves` at the times forecast. They are on axis 1."""
-    return np.asarray(features.take(MOVING_OF_PAST, axis=1) + SIGNS[:, None] * curves)
 
 
 def _bounded(features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

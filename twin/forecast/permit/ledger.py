@@ -100,11 +100,13 @@ class Ledger:
 
     def _estimated(self, name: str, first: int, last: int) -> Floats:
         """The sums of the twin's estimates in some days, both ends included."""
+        start, end, column = max(first, self.today - KEPT + 1), min(last, self.today) + 1, self._names.index(name)
+        held = slice(start - self.today - 1 + KEPT, end - self.today - 1 + KEPT)
+        if start == first < end == last + 1:
+            return self._sums[:, held, column : column + 1].copy()
         sums = days.blank(last - first + 1)
-        start, end = max(first, self.today - KEPT + 1), min(last, self.today) + 1
         if start < end:
-            held = slice(start - self.today - 1 + KEPT, end - self.today - 1 + KEPT)
-            sums[:, start - first : end - first, 0] = self._sums[:, held, self._names.index(name)]
+            sums[:, start - first : end - first, 0] = self._sums[:, held, column]
         return sums
 
     def window(self, name: str, first: int, last: int, lab_only: bool = False) -> Floats:
