@@ -7,8 +7,8 @@ from typing import Any
 
 from models.arrays import Floats
 from models.compiling import inner
-from models.lanes import Lanes, absolute, alike, call, exp, larger, largest, load, store
-from models.network.clarifiers import clarify
+from models.lanes import Lanes, absolute, alike, call, exp, larger, largest, load, sqrt, store
+from models.network.clarifiers import clarify, is_quick
 from models.network.logic import control, weighted_sum, work_out
 from models.network.wiring import Tables
 
@@ -124,14 +124,16 @@ def stiffness(net: Tables, z: Floats, p: Floats, slope: Floats, decay: Floats, f
             store(slope, oxygen, load(slope, oxygen) * pace / load(z, tank.pace))
             store(z, tank.pace, pace)
             store(decay, oxygen, load(decay, oxygen) * pace)
+        # Their sum holds even if all belong to one mode. A quick run takes the chance that they do not.
         for row in range(tank.row, tank.row + size.components):
-            rate += load(decay, row)
+            rate += load(decay, row) * load(decay, row) if is_quick(z) else load(decay, row)
+        rate = sqrt(rate) if is_quick(z) else rate
         for link in range(tank.first, tank.last):
             rate += 2.0 * load(z, size.flows + link) * _per_volume(tank, z)
         bound = larger(bound, rate)
     for at in range(len(net.clarifiers)):
         unit = net.clarifiers[at]
-        speed = 1.5 * unit.velocity * load(z, unit.speed)
+        speed = (0.0 if is_quick(z) else 1.5) * unit.velocity * load(z, unit.speed)
         share = load(z, unit.size) if unit.size >= 0 else alike(z, 1.0)
         for link in range(unit.first, unit.last):
             speed += load(z, size.flows + link) * (2 / unit.area) / share

@@ -68,79 +68,42 @@ def _settle(unit: Any, z: Floats, out: Floats, fed_solids: Lanes) -> None:
 
 
 @inner
-def _fill_feed(net: Tables, unit: Any, z: Floats) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Mixes a clarifier's feed. It gives that flow and the underflow, and then their rates `up` and `down` a layer."""
+def fill_feed(net: Tables, unit: Any, z: Floats) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """Mixes a clarifier's feed. It gives that flow, the underflow, their rates up and down a layer, and its solids."""
     size = net.size[0]
     flow = mix(net.links, unit.first, unit.last, size.flows, size.components, z, unit.feed)
     drawn = smaller(load(z, size.flows + unit.drawn), flow)
-    per_layer = alike(z, unit.layers / (unit.area * unit.depth))
+    per_layer, solids = alike(z, unit.layers / (unit.area * unit.depth)), alike(z, TINY)
     if unit.size >= 0:
         per_layer = per_layer / load(z, unit.size)
-    return flow, drawn, (flow - drawn) * per_layer, drawn * per_layer
+    for component in range(size.components):
+        solids += net.solids[component] * load(z, unit.feed + component)
+    return flow, drawn, (flow - drawn) * per_layer, drawn * per_layer, solids
 
 
 @inner
-def _flush(z: Floats, at: int, turnover: Lanes, before: Lanes, after: Lanes) -> tuple[Lanes, Lanes]:
-    """One layer, whose water is replaced `turnover` times by an inflow that goes from `before` to `after`.
-
-    It gives the layer's own two values. This is the exact solution, with e^x as 1 + x + x^2 / 2, and never negative.
-    """
-    old, kept = load(z, at), 1.0 / (1.0 + turnover * (1.0 + 0.5 * turnover))
-    store(z, at, kept * (old + 0.5 * turnover * (before + (1.0 + turnover) * after)))
-    return old, load(z, at)
-
-
-@inner
-def note_feeds(net: Tables, z: Floats, fed: Floats) -> None:
-    """At a step's start, for `carry_solubles`: each clarifier's feed, and then its rates up and down."""
-    size = net.size[0]
-    for at in range(len(net.clarifiers)):
-        unit, first = net.clarifiers[at], at * (size.components + 2)
-        up, down = _fill_feed(net, unit, z)[2:]
-        for component in range(size.components):
-            store(fed, first + component, load(z, unit.feed + component))
-        store(fed, first + size.components, up)
-        store(fed, first + size.components + 1, down)
-
-
-@inner
-def carry_solubles(net: Tables, z: Floats, fed: Floats, days: float) -> None:
-    """Moves what is dissolved in the clarifiers' layers over a whole step, which has just ended."""
-    size = net.size[0]
-    for at in range(len(net.clarifiers)):
-        unit, first = net.clarifiers[at], at * (size.components + 2)
-        up, down = _fill_feed(net, unit, z)[2:]
-        up = (up + load(fed, first + size.components)) * (days / 2)
-        down, row = (down + load(fed, first + size.components + 1)) * (days / 2), unit.row
-        for component in range(size.components if unit.layers else 0):
-            if not net.settles[component]:
-                row += unit.layers
-                inlet, was = row + unit.feed_layer, load(fed, first + component)
-                upper = lower = _flush(z, inlet, up + down, was, load(z, unit.feed + component))
-                for layer in range(inlet - 1, row - 1, -1):
-                    upper = _flush(z, layer, up, upper[0], upper[1])
-                for layer in range(inlet + 1, row + unit.layers):
-                    lower = _flush(z, layer, down, lower[0], lower[1])
-                store(z, unit.over + component, upper[1])
-                store(z, unit.under + component, lower[1])
+def solids_slopes(unit: Any, z: Floats, out: Floats, up: Lanes, down: Lanes, fed: Lanes) -> None:
+    _carry(z, out, unit.row, unit.layers, unit.feed_layer, up, down, fed)
+    _settle(unit, z, out, fed)
 
 
 @inner
 def clarify(net: Tables, unit: Any, z: Floats, out: Floats) -> None:
     size = net.size[0]
-    flow, drawn, up, down = _fill_feed(net, unit, z)
-    solids = alike(z, TINY)
-    for component in range(size.components):
-        solids += net.solids[component] * load(z, unit.feed + component)
+    flow, drawn, up, down, solids = fill_feed(net, unit, z)
     layers, row = unit.layers, unit.row
     if layers:
-        _carry(z, out, row, layers, unit.feed_layer, up, down, solids)
-        _settle(unit, z, out, solids)
+        if is_quick(z):
+            store(out, row + layers - 1, load(z, unit.arriving) - down * load(z, row + layers - 1))
+            store(out, unit.brought, (up + down) * solids)
+        else:
+            solids_slopes(unit, z, out, up, down, solids)
         over, under = load(z, row) / solids, load(z, row + layers - 1) / solids
     else:
         escaping = 1.0 - load(z, unit.capture) if unit.capture >= 0 else load(z, unit.fines) / solids
         over = above(drawn, TINY, smaller(escaping, 1.0), 1.0)
         under = over + (1.0 - over) * flow / larger(drawn, TINY)
+    replaced = smaller(down * load(z, size.elapsed), 1.0)  # of the bottom layer's water, so far in a quick step
     feed, overflow, underflow = unit.feed, unit.over, unit.under
     for component in range(size.components):
         fed = load(z, feed + component)
@@ -149,8 +112,10 @@ def clarify(net: Tables, unit: Any, z: Floats, out: Floats) -> None:
             top, bottom = fed * over, fed * under
         elif layers:
             row += layers
+            top, bottom = load(z, row), load(z, row + layers - 1)
             if not is_quick(z):
                 _carry(z, out, row, layers, unit.feed_layer, up, down, fed)
-            top, bottom = load(z, row), load(z, row + layers - 1)
+            elif unit.feed_layer < layers - 1:
+                bottom += replaced * (load(z, row + layers - 2) - bottom)
         store(z, overflow + component, top)
         store(z, underflow + component, bottom)

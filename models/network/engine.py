@@ -13,6 +13,7 @@ from models.compiling import unchecked
 from models.kinetics import Kinetics
 from models.lanes import WIDTH, aligned
 from models.network.chebyshev import STRONG_DAMPING, USUAL_DAMPING, stage_weights
+from models.network.layers import NOTED
 from models.network.layout import Layout
 from models.network.running import Sources, integrate, production_at, slopes_at
 from models.network.stepping import Work
@@ -70,8 +71,8 @@ class Network:
         wiring, components = self.wiring, len(kinetics.components)
         mixed = len(wiring.vessels) * components
         self._rows = (
-            wiring.rows, len(wiring.tables.parameters), *[len(self.states)] * 4, len(wiring.inputs), wiring.ramped,
-            mixed, len(layout.clarifiers) * (components + 2), 2 * mixed,
+            wiring.rows, len(wiring.tables.parameters), *[wiring.rows] * 4, len(wiring.inputs), wiring.ramped,
+            mixed, len(layout.clarifiers) * (components + NOTED), 2 * mixed,
         )  # fmt: skip
 
     def inputs(self, times: int = 1, members: int = 1) -> Floats:

@@ -5,7 +5,7 @@ saves time in three ways, each with an error far below its loose tolerance:
 
 - It has single precision, so a block holds sixteen members and not eight.
 - It is strongly damped. An error in a state that settles within the step is then gone by the next, and counts for less.
-- What is dissolved in a layered clarifier moves slowly, so it is carried once in each step and not in each stage.
+- A clarifier's layers, which are half of the states, are moved after each step and not in each stage: see `layers`.
 """
 
 import math
@@ -16,7 +16,8 @@ from models.compiling import apart, inner
 from models.lanes import absolute, alike, given, larger, largest, load, store
 from models.network.balances import derivatives, stiffness
 from models.network.chebyshev import MAX_STAGES
-from models.network.clarifiers import carry_solubles, is_quick, note_feeds
+from models.network.clarifiers import is_quick
+from models.network.layers import begin_layers, move_layers
 from models.network.wiring import Tables
 
 _SHORTEST_STEP = 1e-9
@@ -30,7 +31,7 @@ _TRACE = 1e-18  # A quick run rounds away what is far less, since some processor
 class Work(NamedTuple):
     """Room for one block. `start` and `slope` hold a step's first state and derivative; `ramp` is d(input)/dt.
 
-    `next` takes an interval's inputs, `decay` is for `stiffness`, and `fed` for `carry_solubles`. `added` has two rows
+    `next` takes an interval's inputs, `decay` is for `stiffness`, and `noted` for `layers`. `added` has two rows
     for each source: what it adds a day, and the share that it takes away a day.
     """
 
@@ -43,7 +44,7 @@ class Work(NamedTuple):
     next: Floats
     ramp: Floats
     decay: Floats
-    fed: Floats
+    noted: Floats
     added: Floats
 
 
@@ -95,7 +96,9 @@ def _try_step(net: Tables, work: Work, sourced: Ints, weights: Floats, stages: i
                 store(before, at, latest)
         _move_inputs(work, size.states, size.ramped, step * (weights[stages, stage, 4] - reached))
         reached = weights[stages, stage, 4]
+        store(z, size.elapsed, alike(z, step * reached))
         _slopes(net, work, sourced, out)
+    store(z, size.elapsed, alike(z, 0.0))
 
 
 @inner
@@ -103,7 +106,7 @@ def _error(net: Tables, work: Work, step: float, floors: Floats) -> float:
     """The largest relative error of the step that was tried."""
     worst, mixed = alike(work.z, 0.0), net.size[0].mixed
     for span in net.staged:
-        for at in range(span.first, span.last):
+        for at in range(span.first, min(span.last, len(floors))):
             old = load(work.start, at)
             error = 0.8 * (old - load(work.z, at)) + 0.4 * step * (load(work.slope, at) + load(work.out, at))
             allowed = absolute(old) + floors[at]
@@ -118,7 +121,7 @@ def _error(net: Tables, work: Work, step: float, floors: Floats) -> float:
 def _accept(net: Tables, work: Work, step: float) -> None:
     z = work.z
     if is_quick(z):
-        carry_solubles(net, z, work.fed, step)
+        move_layers(net, z, work.start, work.before, work.noted, step)
         for at in range(net.size[0].states):
             store(z, at, (load(z, at) + _TRACE) - _TRACE)
     for span in net.staged:
@@ -139,7 +142,7 @@ def cross(
         if bound == 0:
             bound = min(stiffness(net, work.z, work.p, work.slope, work.decay, fastest), 1e15) + 1e-9
             if is_quick(work.z):
-                note_feeds(net, work.z, work.fed)
+                begin_layers(net, work.z, work.start, work.slope, work.noted)
         step = max(min(step, weights[MAX_STAGES, 0, 0] / (1.1 * bound)), _SHORTEST_STEP)
         length, stages = left / math.ceil(left / (1.1 * step)), 2
         while stages < MAX_STAGES and weights[stages, 0, 0] < length * bound:

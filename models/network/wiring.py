@@ -42,7 +42,7 @@ def _record(whole: str, real: str = "") -> np.dtype[Any]:
 
 # `first` and `last` bound a run of links, or of terms, which `middle` splits in two. A row of -1 is none.
 _SIZE = _record(
-    "components states mixed ramped inputs oxygen temperature warmth flows react slopes logic",
+    "components states mixed ramped inputs oxygen temperature warmth elapsed flows react slopes logic",
     "rates_at stated_at stiffness",
 )
 _TERM = _record("row", "weight")
@@ -55,7 +55,7 @@ _SPAN = _record("first last")
 _SINK = _record("row first last")
 _PARAMETER = _record("activity", "value theta")
 _CLARIFIER = _record(
-    "row first last feed over under drawn layers feed_layer fines speed size capture",
+    "row first last feed over under drawn layers feed_layer fines speed size capture arriving brought",
     "area depth velocity max_velocity hindered flocculant unsettleable threshold",
 )
 _CONTROLLER = _record("row first last setpoint given output high gate", "gain integral_time tracking_time low lag")
@@ -65,7 +65,7 @@ _SWITCH = _record("row output first middle last witness", "start stop least_off 
 
 
 class Tables(NamedTuple):
-    """`staged` are the runs of states that go through the stages of a step. The first `size.mixed` are the tanks'."""
+    """`staged` are the runs of rows that go through the stages of a step. The first `size.mixed` are the tanks'."""
 
     size: Any
     staged: Any
@@ -149,13 +149,16 @@ class Wiring:
 
     @cached_property
     def quick_tables(self) -> Tables:
-        """For a quick run: in single precision, and with what is dissolved in the clarifiers left out of the stages."""
+        """For a quick run: in single precision, and with only the bottom solids of the layers in the stages."""
         tables, edges, code = Tables._make(map(_in_single_precision, self.tables)), [0], self.kinetics.code(32)
         dissolved = int(np.count_nonzero(~self.kinetics.settles))
-        for unit in tables.clarifiers[tables.clarifiers["layers"] > 0]:
-            edges += [unit["row"] + unit["layers"], unit["row"] + (1 + dissolved) * unit["layers"]]
+        layered = tables.clarifiers[tables.clarifiers["layers"] > 0]
+        for unit in layered:
+            top, layers = unit["row"], unit["layers"]
+            edges += [top, top + layers - 1, top + layers, top + (1 + dissolved) * layers]
         tables.size["react"], tables.size["slopes"] = code.react, code.slopes
-        return tables._replace(staged=np.array([*edges, len(self.states)], np.int64).view(_SPAN))
+        edges += [len(self.states), *(row + end for row in layered["brought"] for end in (0, 1))]
+        return tables._replace(staged=np.array(edges, np.int64).view(_SPAN))
 
     def signal(self, port: str, signal: str) -> Sum:
         return self.weighted(port, self.kinetics.signals[signal])
@@ -246,6 +249,8 @@ class Wiring:
             "row": self.state_row.get(f"{unit.name}.solids.1", 0),
             "drawn": self._drawn_from(f"{unit.name}.under"),
             "size": self._row_of(unit.size),
+            "arriving": self._take(1),
+            "brought": self._take(1),
             "capture": self._row_of(unit.capture),
             "fines": self.applied[unit.fines],
             "speed": self.applied[unit.speed],
@@ -328,6 +333,7 @@ class Wiring:
             "oxygen": -1 if kinetics.oxygen is None else kinetics.oxygen,
             "temperature": self.applied[TEMPERATURE],
             "warmth": self._one + 1,
+            "elapsed": self._take(1),
             "flows": self._flows,
             "react": code.react,
             "slopes": code.slopes,

@@ -48,6 +48,22 @@ def test_a_tracer_passes_the_clarifiers_layers_as_it_would_equal_tanks_in_series
     assert read == pytest.approx(10 * gamma.cdf(days, 5, scale=240 / 9600), abs=0.15)
 
 
+@pytest.mark.parametrize("minutes", [5, 15, 30])
+def test_a_return_pump_that_starts_and_stops_makes_no_solids_and_loses_none(minutes):
+    """Nothing grows, comes in or is wasted, and no water leaves. The solids pass the clarifier a hundred times."""
+    flows = {"return": {"from": "c", "to": "tank", "flow": 18000}}
+    plant = one_tank(
+        "monod", {"flow": 1e-6, "bod5": 0}, {"volume": 3000}, {"k_d": 0},
+        clarifiers={"c": {"model": "layered", "area": 1500, "depth": 4}}, flows=flows,
+    )  # fmt: skip
+    network, days = plant.network, np.arange(0, 30 * 1440, minutes) / 1440
+    inputs, state = plant.inputs(len(days)), network.seed()
+    inputs[::2, network.input_row["return.flow"]] = 0
+    mass = np.array([600.0 * (".solids." in name) for name in network.states])
+    mass[network.tank_rows("tank")] = 3000 * plant.kinetics.solids
+    assert mass @ network.run(state, days, inputs, tolerance=TOLERANCE).state == pytest.approx(mass @ state, rel=0.005)
+
+
 def test_rounding_does_not_make_the_sludge_drift_over_a_month_of_steps():
     plant, days = example("municipal"), np.arange(30 * 288) / 288
     state = plant.network.run(plant.steady, days, plant.inputs(len(days)), tolerance=QUICK_FROM).state
