@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
+from numba.core import codegen, compiler
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "forceinline": True, "no_cfunc_wrapper": True}
+_OF_PARTS = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 @cache
@@ -54,14 +56,33 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
         numba.config.CACHE_DIR = usual
 
 
+class _Unfinished(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """Code that is optimised, and turned into machine code, only within the kernels that call it.
+
+    numba would do both for each function, and again at every level above it, which takes half as long again.
+    """
+
+    def _optimize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # This keeps a copy for the callers.
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+
+
+class _Parts(compiler.Compiler):  # type: ignore[misc]
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing, target, _Unfinished(target.codegen(), "part"), *rest)
+
+
 def inner(function: Callable[P, R]) -> Callable[P, R]:
     """A part of kernels, which compiles sooner because it has no way in from Python. A call from there would crash."""
-    return cast(Callable[P, R], numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Callable[P, R], numba.njit(**_OF_PARTS, pipeline_class=_Parts)(function))
 
 
 def apart(function: Callable[P, R]) -> Callable[P, R]:
     """As `inner`, for a large part with several callers. It is compiled once, and not again inside each of them."""
-    return cast(Callable[P, R], numba.njit(no_cpython_wrapper=True, **_OPTIONS | {"forceinline": False})(function))
+    return cast(Callable[P, R], numba.njit(**_OF_PARTS | {"forceinline": False}, pipeline_class=_Parts)(function))
 
 
 def unchecked(compiled: Callable[P, R]) -> Callable[P, R]:
