@@ -19,7 +19,7 @@ from twin.forecast.process import QUARTERS, hours_and_days
 from twin.records.assessment import Assessment, Draws, Window, key_of
 from twin.times import QUARTER
 
-_MEMBERS = 16  # two of the engine's blocks, and twice the number of constants that are fitted
+_MEMBERS = 16  # one block of a quick run, and twice the number of constants that are fitted
 _PASSES = 3  # of the smoother: the rates are nearly linear in the constants' logarithms
 _TOLERANCE = 0.12  # the relative error allowed in a step, as in the plant model's forecast
 _FADING_SPREAD = 0.4  # of the logarithm of the time in which a poison wears off: mostly from half to twice the usual

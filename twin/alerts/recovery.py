@@ -24,7 +24,7 @@ from twin.times import HOUR, MINUTE, clock_text, span_text
 
 Model = Literal["box", "plant"]
 _Times = list[int | None]  # p05, p50 and p95
-_MEMBERS = 16  # two of the engine's blocks: enough for a median and a rough range
+_MEMBERS = 16  # one block of a quick run: enough for a median and a rough range
 # Two answers that are within 45 minutes, or 30 % of the time left, would not change what an operator does.
 _AGREED_WITHIN, _AGREED_SHARE = 45 * MINUTE, 0.3
 

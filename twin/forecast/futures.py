@@ -13,7 +13,7 @@ from twin.records import AlertKind
 from twin.records.assessment import Assessment, Finding
 
 _FAILURES: tuple[AlertKind, ...] = ("aeration_failure", "pump_failure")
-_MEMBERS = 16  # two of the engine's blocks: enough for a median and a rough range
+_MEMBERS = 16  # one block of a quick run: enough for a median and a rough range
 
 
 @dataclass(frozen=True)
