@@ -9,7 +9,7 @@ import numpy as np
 
 from models.arrays import Floats
 
-MAX_STAGES = 64
+_MOST_STAGES = 64
 USUAL_DAMPING = 2 / 13
 STRONG_DAMPING = 10.0
 """As Verwer, Sommeijer and Hundsdorfer (2004) advise where there is advection too, such as a clarifier's settling.
@@ -24,8 +24,8 @@ def stage_weights(damping: float) -> Floats:
 
     Row [s, 0] begins with the largest stable product of the step and the fastest mode's rate.
     """
-    weights = np.zeros((MAX_STAGES + 1, MAX_STAGES + 1, 5))
-    for stages in range(2, MAX_STAGES + 1):
+    weights = np.zeros((_MOST_STAGES + 1, _MOST_STAGES + 1, 5))
+    for stages in range(2, _MOST_STAGES + 1):
         w0 = 1 + damping / stages**2
         t, d1, d2 = [1.0, w0], [0.0, 1.0], [0.0, 0.0]  # Chebyshev polynomials at w0, and two derivatives
         for _ in range(stages - 1):

@@ -15,7 +15,6 @@ from models.arrays import Floats, Ints
 from models.compiling import apart, inner
 from models.lanes import absolute, alike, given, larger, largest, load, store
 from models.network.balances import derivatives, stiffness
-from models.network.chebyshev import MAX_STAGES
 from models.network.clarifiers import is_quick
 from models.network.layers import begin_layers, move_layers
 from models.network.wiring import Tables
@@ -134,7 +133,7 @@ def cross(
     net: Tables, work: Work, sourced: Ints, weights: Floats, left: float, step: float, floors: Floats, tolerance: float
 ) -> float:
     """Crosses one interval from `z`, `start` and `slope`. Gives the step to try next, or NaN where it gave up."""
-    size = net.size[0]
+    size, most_stages = net.size[0], len(weights) - 1
     bound, fastest = 0.0, _SLOWED_TO * max(1.0, _SLOWED_AT / tolerance)
     for _ in range(int(_MOST_TRIES * (1 + 24 * left))):
         if left <= 0:
@@ -143,9 +142,9 @@ def cross(
             bound = min(stiffness(net, work.z, work.p, work.slope, work.decay, fastest), 1e15) + 1e-9
             if is_quick(work.z):
                 begin_layers(net, work.z, work.start, work.slope, work.noted)
-        step = max(min(step, weights[MAX_STAGES, 0, 0] / (1.1 * bound)), _SHORTEST_STEP)
+        step = max(min(step, weights[most_stages, 0, 0] / (1.1 * bound)), _SHORTEST_STEP)
         length, stages = left / math.ceil(left / (1.1 * step)), 2
-        while stages < MAX_STAGES and weights[stages, 0, 0] < length * bound:
+        while stages < most_stages and weights[stages, 0, 0] < length * bound:
             stages += 1
         _try_step(net, work, sourced, weights, stages, length)
         error = _error(net, work, length, floors) / tolerance
