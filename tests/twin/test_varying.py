@@ -14,6 +14,7 @@ from twin import InputError
 from twin.plant.readouts import Readouts
 from twin.report.comparing import comparison_rows
 from twin.simulation.running import simulate
+from twin.times import HOUR
 
 DAYS = np.linspace(0, 1.5, 433)
 STORM = np.interp(DAYS, [0, 0.1, 0.15, 0.4, 0.5, 1.5], [1000, 1000, 5000, 5000, 900, 900])
@@ -127,6 +128,27 @@ def test_a_level_sensor_tells_the_twin_what_the_storm_tank_holds():
     readings = [each._replace(value=8 + 0.01 * np.sin(each.time)) if each.tag == "level" else each for each in readings]
     _, steps = run_twin(plant.changed({"storage_tanks.storm.flow": 0}), readings)
     assert steps[-1].soft["storm.level"].p50 == pytest.approx(8 * 0.3048, abs=0.1)
+
+
+@pytest.mark.parametrize(("name", "measures"), [("works", "storm.spill"), ("sbr", "effluent.flow")])
+def test_a_meter_of_a_flow_that_rests_does_not_make_the_filter_diverge(name, measures):
+    plant = example(name).changed({"sensors.meter": {"measures": measures}, "twin.members": 16})
+    readings, _ = simulated(plant, 3)
+    assert min(each.value for each in readings if each.tag == "meter") == 0
+    _, steps = run_twin(plant, readings)
+    assert not [note for step in steps for note in step.notes]
+    assert np.isfinite([step.estimates["meter"] for step in steps]).all()
+
+
+@pytest.mark.parametrize("lost", [slice(0, 3), slice(None)])
+def test_members_whose_factors_are_lost_are_mended_once_and_for_all(lost):
+    plant = storm_works(sensors={"spill": {"measures": "storm.spill"}, "nh4": {"measures": "tank.nh4"}})
+    readings, _ = simulated(plant, 2)
+    twin, _ = run_twin(plant, readings, until=START + HOUR)
+    twin._estimator.filter.ensemble.fast[:, lost] = np.nan
+    _, (first, *later) = run_twin(plant, readings, twin)
+    assert first.notes and not [note for step in later for note in step.notes]
+    assert np.isfinite([[*step.estimates.values(), *step.soft.values()] for step in (first, *later)]).all()
 
 
 def test_a_what_if_counts_the_water_that_is_stored_returned_spilled_or_turned_away():

@@ -13,6 +13,7 @@ from twin.times import DAY, HOUR, MINUTE
 _JITTER_KNOWN = 20  # readings, after which their own jitter says more than the usual noise of such a probe
 _JITTER_MEMORY = 300  # readings, over which the jitter is averaged: about a day
 _LEAST_NOISE = 0.6  # of the usual noise, since a transmitter's damping hides noise and not error
+_NOISE_AT_ZERO = 0.1  # m3/d or L/(m2 h), for a flow or flux: its noise has no floor, and the filter divides by it
 _OUTLIER = 4.0  # times its running mean: the most that one bend or gap counts for
 _BEND = 0.8 * math.sqrt(6)  # deviations of white noise, which is the mean size of its second difference
 _GAP_MEMORY = 20  # readings, over which the time between them is averaged
@@ -121,7 +122,7 @@ class Check:
         An analyser's results are too far apart for that: what looks like jitter is the process.
         """
         (floor, share), past = self.probe.noise, self.history
-        stated = math.hypot(floor, share * value)
+        stated = math.hypot(floor, share * value) if floor else max(share * abs(value), _NOISE_AT_ZERO)
         if self._noise_stated or past.hold or past.count < _JITTER_KNOWN:
             return stated
         least = _LEAST_NOISE * stated

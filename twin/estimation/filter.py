@@ -134,7 +134,8 @@ class Filter:
         days, values = np.array((start, end)), self._ends(before, screened)
         inputs = self._inputs(time, days, values)
         run = plant.network.run(ensemble.state, self._span, inputs, self.compared_readouts.wanted, TOLERANCE)
-        note = ensemble.move_to(run.state, run.lost, key, end)
+        if note := ensemble.move_to(run.state, run.lost, key, end):
+            inputs = self._inputs(time, days, values)  # A lost member's may be NaN, which its successor would read.
         expected = self._expected(self.compared_readouts.finish(run.values), screened.lateness)
         return Cycle(screened, days, values, inputs, expected, [note] if note else [])
 
