@@ -12,6 +12,7 @@ from twin.records import AlertKind
 from twin.times import HOUR
 
 LOAD_KINDS: dict[str, AlertKind] = {"cod": "organic_shock", "bod5": "organic_shock", "nh4": "ammonia_shock"}
+POISONED = "nitrifier_activity", "heterotroph_activity"
 Changes = dict[str, float]
 
 
@@ -49,7 +50,7 @@ def _loads(kind: AlertKind, forcing: Forcing) -> Iterable[Changes]:
 
 def _poisons(forcing: Forcing) -> Iterable[Changes]:
     """Nitrifiers are the first to suffer; how much the rest do depends on the poison."""
-    activities = [name for name in ("nitrifier_activity", "heterotroph_activity") if name in forcing.factors]
+    activities = [name for name in POISONED if name in forcing.factors]
     for left in (0.75, 0.55, 0.35, 0.2, 0.08):
         for harm in (0.0, 0.4, 1.0) if len(activities) == 2 else (1.0,) * len(activities):
             yield {name: np.log(left) * (harm if at else 1.0) for at, name in enumerate(activities)}

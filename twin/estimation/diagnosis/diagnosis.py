@@ -10,7 +10,7 @@ import numpy as np
 from models.arrays import averaged
 from models.watching.rows import any_below
 from twin.estimation.diagnosis.blowers import Blowers
-from twin.estimation.diagnosis.causes import CAUSES, LOAD_KINDS
+from twin.estimation.diagnosis.causes import CAUSES, LOAD_KINDS, POISONED
 from twin.estimation.diagnosis.discharges import cited
 from twin.estimation.diagnosis.pumps import Pumps
 from twin.estimation.diagnosis.shocks import Inlet
@@ -89,6 +89,7 @@ class Diagnosis:
         if not (before or ledger.upsets):
             return
         ledger.upsets = earlier | ledger.upsets
+        yield from self._spare_heterotrophs()
         yield from self._follow_hidden()
         for upset in ledger.upsets.values():
             if upset.lasts:
@@ -151,6 +152,20 @@ class Diagnosis:
             if ledger.timers.held(f"over/{kind}", over, self._time, _RECOVERED_FOR):
                 del ledger.timers.since[f"over/{kind}"]
                 yield Deflate(tuple(ledger.upsets.pop(kind).moved))
+
+    def _spare_heterotrophs(self) -> Iterator[Intervention]:
+        """Holds a poison to what it is taken to be: no worse for the heterotrophs than for the nitrifiers.
+
+        Slowed heterotrophs store substrate until they use as much oxygen as before. No reading tells that state from
+        health, so the filter could slide into it, and keep a poison for weeks after the nitrifiers have recovered.
+        """
+        known = self._known
+        if known.inflated.keys() >= set(POISONED):
+            means, first = averaged(known.ensemble.members), -len(known.ensemble.fast)
+            nitrifiers, heterotrophs = (first + known.forcing.factor_row[name] for name in POISONED)
+            if means[heterotrophs] < (deepest := min(means[nitrifiers], 0.0)):
+                means[heterotrophs] = deepest
+                yield Recentre(means)
 
     def _follow_hidden(self) -> Iterator[Intervention]:
         for upset in self._ledger.upsets.values():
