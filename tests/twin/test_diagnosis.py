@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 
-from tests.plants import START, example
+from tests.plants import START, example, run_twin, simulated
 from twin.demo.plant import SimulatedPlant
 from twin.estimation.diagnosis import weighing
-from twin.estimation.diagnosis.causes import CAUSES, Cause
+from twin.estimation.diagnosis.causes import CAUSES, POISONED, Cause
 from twin.estimation.diagnosis.costs import Costs
 from twin.estimation.diagnosis.drift import Drift
 from twin.estimation.diagnosis.reruns import Hypothesis, Reruns
+from twin.estimation.diagnosis.upsets import Upset
 from twin.estimation.diagnosis.weighing import HOURS, Weighing
 from twin.estimation.estimator import Estimator
 from twin.records import memory
@@ -144,6 +145,23 @@ def test_where_one_probe_is_the_only_witness_both_explanations_are_given(trained
     ((_, seen),) = found.values()
     assert "Only mlss shows this" in seen and "Compare the probe" in seen
     assert [each.tag for each in now.findings] == ["mlss"]
+
+
+def test_a_poison_that_was_named_wrongly_does_not_live_on_in_the_heterotrophs():
+    """In a healthy batch plant. Left free, the filter keeps the heterotrophs slowed, and the alert comes back."""
+    plant = example("sbr")
+    readings = simulated(plant, 48)[0]
+    twin = run_twin(plant, readings, None, START + 36 * HOUR)[0]
+    known, upsets = twin._estimator.filter, twin._estimator._diagnosis._ledger.upsets
+    upsets["toxic_inhibition"] = Upset("toxic_inhibition", "do_a", "", twin.time, [], [*POISONED])
+    known.inflated = dict.fromkeys(POISONED, 0.7)
+    nitrifiers, heterotrophs = (known.ensemble.fast[known.forcing.factor_row[name]] for name in POISONED)
+    nitrifiers -= 0.6
+    heterotrophs -= 2.0
+    for hour in (42, 45, 48):
+        run_twin(plant, readings, twin, START + hour * HOUR)
+        assert not twin.assessment.findings
+        assert heterotrophs.mean() > np.log(0.75)
 
 
 def test_a_cause_that_no_sensor_could_show_is_not_considered():
