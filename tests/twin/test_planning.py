@@ -156,7 +156,8 @@ def test_a_recycle_can_be_allowed_and_is_raised_to_keep_total_nitrogen():
 
 def test_a_switchs_thresholds_can_be_allowed_and_hold_for_the_whole_plan():
     allow = {"switches.rotors.on_above": [1, 6, 0.5], "switches.rotors.off_below": [0.4, 3, 0.2]}
-    plant = example("ditch").changed({"advice": {"allow": allow}, "limits.nh4": 1.5})
+    # More air would cost total nitrogen, and a plan does not trade one limit for another, so that one is put far off.
+    plant = example("ditch").changed({"advice": {"allow": allow}, "limits.nh4": 1.5, "limits.tn": 30})
     plan = make_plan(run_twin(plant, simulated(plant, 6)[0])[0].snapshot())
     (change,) = plan.changes
     assert change.set["switches.rotors.off_below"] < change.set["switches.rotors.on_above"] < 2

@@ -12,7 +12,7 @@ from twin.planning.trials import MEMBERS, Trials, Tried
 from twin.plant.plant import Plant
 
 FEW = 8
-"""Members that each course of a search is run with: one block of the engine's."""
+"""Members that each course of a search is run with. Two courses then fill a block of the engine's."""
 EVERY = np.arange(MEMBERS)
 
 _FLOOR = 0.125  # of a limit, added before taking logarithms: ammonium's spread is then about alike at any level

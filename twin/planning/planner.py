@@ -19,7 +19,7 @@ from twin.planning.trust import Trust, trust_in
 from twin.plant.plant import Plant
 from twin.records.plans import Change, Plan, Prospect, Setting
 
-_WORK = 9e6  # courses, times the states and the times of a run: about two seconds of one core
+_WORK = 9e6  # courses, times the states and the times of a run: about a second of one core
 _LEAST_COURSES, _MOST_COURSES = 60, 600
 _NEAR = 0.25  # of a lever's recent value, by which a plan may depart from it while the model is in doubt
 _UNSURE = 0.05  # three members: a chance that is less than this above the stated risk may be the sampling
