@@ -12,7 +12,7 @@ import math
 from typing import NamedTuple
 
 from models.arrays import Floats, Ints
-from models.compiling import apart, inner
+from models.compiling import inner
 from models.lanes import absolute, alike, given, larger, largest, load, store
 from models.network.balances import derivatives, stiffness
 from models.network.clarifiers import is_quick
@@ -61,7 +61,7 @@ def _slopes(net: Tables, work: Work, sourced: Ints, out: Floats) -> None:
         store(out, row, load(out, row) + load(work.added, 2 * at) - load(work.added, 2 * at + 1) * load(work.z, row))
 
 
-@apart
+@inner
 def set_slope(net: Tables, work: Work, sourced: Ints) -> None:
     _slopes(net, work, sourced, work.slope)
 
@@ -128,7 +128,7 @@ def _accept(net: Tables, work: Work, step: float) -> None:
         copy_rows(work.out, span.first, work.slope, span.first, span.last - span.first)
 
 
-@apart
+@inner
 def cross(
     net: Tables, work: Work, sourced: Ints, weights: Floats, left: float, step: float, floors: Floats, tolerance: float
 ) -> float:

@@ -24,7 +24,7 @@ from twin.times import DAY, HOUR, MINUTE, QUARTER, local_days
 
 QUARTERS = 96
 _LEAST_MEMBERS = 16
-TOLERANCE = 0.12  # of a step; over 24 hours the errors come to about 0.001 g/m3
+TOLERANCE = 0.12  # of a step; docs/benchmarks.md has the errors that this leaves
 _TRICKLE = 0.2  # of the usual inflow, below which the ratio of two meters' readings is mostly their noise
 _FAILURE_HOURS = 3.0  # the median time that a failed blower is taken to stay out
 _forcing_of = lru_cache(maxsize=32)(Forcing)  # Advice tries the same few plants again and again.
