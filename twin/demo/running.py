@@ -29,9 +29,7 @@ _UPSET_AGE = HOUR  # of an upset that `feed` sends: long enough for the twin to 
 
 def run_demo(listener: socket.socket, speed: float) -> None:
     """It keeps nothing, and uses none of the environment's connections."""
-    print(
-        "Setting up the simulated plant. The first start compiles its models, which takes about a minute.", flush=True
-    )
+    print("Setting up the simulated plant. The first start takes about a minute to compile its models.", flush=True)
     plant, stopping = demo_plant(), threading.Event()
     now = round(time.time() * SECOND) // HOUR * HOUR
     simulated = SimulatedPlant(plant, now - _HISTORY)
